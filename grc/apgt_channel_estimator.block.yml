@@ -132,11 +132,11 @@ documentation: |-
 
     Sample Rate: only sets the units in which paths are reported.
 
-    On the Advanced tab, a Max Active Taps or Tracking Time of 0 means automatic.
+    On the Advanced tab, a Max Active Taps or Tracking Time of 0 means automatic. With a long Tracking Time, moving echoes stay in the residual.
 
     residual: received minus prediction, which is what is left once the echoes and any DC offset are cancelled. Outputs trail inputs by Taps Before Delay 0. A tag "locked" marks each change of lock.
 
-    report: a PDU with the taps, the paths, the lock, SNR and cancellation. Wire it to a Channel Scope.
+    report: a PDU with the taps, the paths, whether their delays are resolved, the lock, SNR and cancellation. Wire it to a Channel Scope.
 
     command: a dict or pair with any of the keys reset, frozen, taps, sample_rate, report_interval, max_taps, tracking_time and threshold.
 

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 /**
- * The channel estimator: told how long a span of delays to cover, it finds the taps that matter and
+ * The channel estimator: told how long a span of delays to cover, it finds the paths and
  * follows them. Sparsity, noise level and tracking speed all follow the signal.
  *
  * Its model is `received[n] = dc + sum_k taps[k] * reference[n + precursor - k]`, so taps[0] is at
@@ -37,7 +37,7 @@ typedef struct {
     int max_taps;
     /** The time constant of tracking, from 16 to 1e9; 0 lets each path find its own. */
     double tracking_time;
-    /** What becomes of the taps beyond the sparsity. A fixed lambda is in the units of the taps. */
+    /** What becomes of the taps beyond max_taps. A fixed lambda is in the units of the taps. */
     apgt_threshold threshold;
 } apgt_estimator_config;
 
@@ -57,7 +57,7 @@ typedef struct {
     bool locked;
     /** Samples processed since `locked` last changed. */
     uint64_t samples_since_change;
-    /** Power of the predicted echoes over power of the residual. */
+    /** Power of the predicted echoes over power of the residual, while something is sent. */
     double snr_db;
     /** Power received over power of the residual. */
     double cancellation_db;
@@ -77,8 +77,9 @@ APGT_API void apgt_estimator_destroy(apgt_estimator* estimator);
 
 /**
  * Each array has `count` samples; residual and prediction may be NULL, or the same as an input.
- * A sample is predicted before it is learned from. NaN, infinite and absurdly large samples are
- * skipped, and the residual of such a received sample is 0.
+ * A sample is predicted before it is learned from. The prediction is withheld, and so 0, where it
+ * would make the residual much louder than what was received. NaN, infinite and absurdly large
+ * samples are skipped, and the residual of such a received sample is 0.
  */
 APGT_API void apgt_estimator_process(apgt_estimator* estimator, const float* reference,
                                      const float* received, float* residual, float* prediction,
@@ -109,11 +110,20 @@ APGT_API uint64_t apgt_estimator_bad_samples(const apgt_estimator* estimator);
 APGT_API apgt_estimator_status apgt_estimator_get_status(const apgt_estimator* estimator);
 
 /**
- * Resolves the taps into echoes at fractional delays. Writes the strongest, at most `capacity` and
+ * The echoes, at fractional delays. Writes the strongest, at most `capacity` and
  * at most APGT_ESTIMATOR_MAX_PATHS, in order of delay, and returns how many. It does not affect the
  * estimate.
  */
 APGT_API int apgt_estimator_paths(apgt_estimator* estimator, apgt_path* paths, int capacity);
+
+/**
+ * Whether the reference has covered enough of the band to fix the delays of those paths. If not, as
+ * under a tone, the paths predict what is received but may lie anywhere.
+ */
+APGT_API bool apgt_estimator_resolved(const apgt_estimator* estimator);
+
+/** False if the channel moves too fast to follow, so that the paths' Doppler reads too low. */
+APGT_API bool apgt_estimator_doppler_in_range(const apgt_estimator* estimator);
 
 /** The RMS spread of the paths' delays, weighted by power; 0 if there are none. */
 APGT_API double apgt_delay_spread(const apgt_path* paths, int count);

@@ -55,6 +55,9 @@ public:
     std::vector<path> paths() const override { return in_units(this->call(read_paths)); }
     double delay_spread() const override { return spread_of(this->call(read_paths)); }
 
+    bool resolved() const override { return this->call(apgt_estimator_resolved); }
+    bool doppler_in_range() const override { return this->call(apgt_estimator_doppler_in_range); }
+
     double sample_rate() const override { return d_sample_rate; }
     void set_sample_rate(double sample_rate) override
     {
@@ -141,6 +144,9 @@ private:
         const std::pair<pmt::pmt_t, pmt::pmt_t> entries[] = {
             {keys().sample_rate, pmt::from_double(d_sample_rate)},
             {keys().locked, pmt::from_bool(now.locked)},
+            {keys().resolved, pmt::from_bool(apgt_estimator_resolved(this->core()))},
+            {keys().doppler_in_range,
+             pmt::from_bool(apgt_estimator_doppler_in_range(this->core()))},
             {keys().snr_db, pmt::from_double(now.snr_db)},
             {keys().cancellation_db, pmt::from_double(now.cancellation_db)},
             {keys().delay_spread, pmt::from_double(spread_of(found))},

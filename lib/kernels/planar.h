@@ -5,12 +5,15 @@
  */
 #pragma once
 
-#include "isa.h"
+#include "matrix.h"
 
 #include <stddef.h>
 
-/* Counts are multiples of this, except in split and join. */
-enum { APGT_CHUNK = 32 };
+/*
+ * Counts are multiples of this, except in split and join. A sample's result does not depend on
+ * where a call starts.
+ */
+enum { APGT_CHUNK = 16 };
 
 /* im is NULL in a real signal. */
 typedef struct {
@@ -23,11 +26,11 @@ static inline apgt_planar apgt_planar_at(apgt_planar signal, ptrdiff_t index)
     return (apgt_planar){signal.re + index, signal.im ? signal.im + index : NULL};
 }
 
-/* At time t its gain is (re, im) + t (slope_re, slope_im). */
+/* A signal times a gain, which at time t is the sum of (re, im)[p] t^p. */
 typedef struct {
-    int delay;
-    float re, im, slope_re, slope_im;
-} apgt_moving_tap;
+    apgt_planar signal;
+    float re[3], im[3];
+} apgt_term;
 
 /* The sums of x and of |x|^2. */
 typedef struct {
@@ -39,35 +42,33 @@ typedef struct {
     /* interleaved = gain * in */
     void (*join)(apgt_planar in, float gain, float* interleaved, int count);
 
-    /*
-     * prediction[n] = offset(t) + sum_k taps[k](t) x[n - taps[k].delay] with t = time + n, and
-     * residual = y - prediction. A sample's result does not depend on where a call starts.
-     */
-    void (*predict)(const apgt_moving_tap* taps, int tap_count, const apgt_moving_tap* offset,
-                    int time, apgt_planar x, apgt_planar y, apgt_planar prediction,
-                    apgt_planar residual, int count);
+    /* out[j][n] = sum_k taps[j][k] x[n - k] for 1 or 3 filters j, whose taps are real. It may read
+     * a chunk of x before the last tap. */
+    void (*filter)(const float* const* taps, int filters, int tap_count, apgt_planar x,
+                   const apgt_planar* out, int count);
+    /* out[n] = y[n] + sum_k taps[k] x[n - k]. out may be y. */
+    void (*convolve)(apgt_planar taps, int tap_count, apgt_planar x, apgt_planar y, apgt_planar out,
+                     int count);
+    /* out[n] = the sum of the terms' samples from + n, at times[n]. */
+    void (*mix)(const apgt_term* terms, int term_count, int from, const float* times,
+                apgt_planar out, int count);
+    /* out = y + (re, im) x. out may be either. */
+    void (*add)(apgt_planar y, apgt_planar x, float re, float im, apgt_planar out, int count);
 
-    /* out[n] = sum_k taps[k](0) x[n - taps[k].delay] */
-    void (*filter)(const apgt_moving_tap* taps, int tap_count, apgt_planar x, apgt_planar out,
-                   int count);
-
-    /* (re, im)[k] = sum_n e[n] conj(x[n - taps[k].delay]) */
-    void (*correlate)(const apgt_moving_tap* taps, int tap_count, apgt_planar x, apgt_planar e,
-                      int count, float* re, float* im);
-
-    /* y += (re, im) x */
-    void (*add)(apgt_planar y, apgt_planar x, float re, float im, int count);
-
+    /* gram[i][j] += sum_n conj(signals[i][n]) signals[j][n], for j >= i. */
+    void (*gram)(const apgt_planar* signals, int signal_count, int count, apgt_matrix gram);
+    /* The same for the diagonal and the last column alone. */
+    void (*gram_border)(const apgt_planar* signals, int signal_count, int count, apgt_matrix gram);
     apgt_moments (*moments)(apgt_planar x, int count);
-    /* The energy of each chunk. */
-    void (*energies)(apgt_planar x, int count, float* energies);
-    /* out = gain (x - mean) */
-    void (*centre)(apgt_planar x, float mean_re, float mean_im, float gain, apgt_planar out,
-                   int count);
+    /* The energy of each chunk of x - (re, im). */
+    void (*energies)(apgt_planar x, float re, float im, int count, float* energies);
+
+    /*
+     * Where |residual|^2 > 2 |received|^2 + the chunk's allowance, out is 0 if `prediction` has
+     * samples and received if not. Elsewhere it is the prediction or the residual.
+     */
+    void (*limit)(apgt_planar residual, apgt_planar received, apgt_planar prediction,
+                  const float* allowances, apgt_planar out, int count);
 } apgt_planar_kernels;
 
 APGT_DECLARE_KERNELS(planar);
-
-/* sum conj(a[n]) b[n] */
-float _Complex apgt_planar_inner(const apgt_planar_kernels* kernels, apgt_planar a, apgt_planar b,
-                                 int count);

@@ -33,6 +33,8 @@ class Report:
     cancellation_db: Optional[float] = None
     delay_spread: Optional[float] = None
     paths: tuple[Path, ...] = ()
+    resolved: Optional[bool] = None
+    doppler_in_range: Optional[bool] = None
 
 
 @dataclass(frozen=True)
@@ -87,7 +89,8 @@ def read_report(message: Any) -> Report:
     return Report(sample_index, first_delay, taps, _sample_rate(pmt.car(message)),
                   fact("locked", pmt.to_bool), fact("snr_db", pmt.to_double),
                   fact("cancellation_db", pmt.to_double), fact("delay_spread", pmt.to_double),
-                  tuple(map(Path, *columns)))
+                  tuple(map(Path, *columns)), fact("resolved", pmt.to_bool),
+                  fact("doppler_in_range", pmt.to_bool))
 
 
 def read_alignment(message: Any) -> Optional[Alignment]:

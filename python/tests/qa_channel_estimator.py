@@ -3,7 +3,7 @@
 
 import numpy as np
 import pmt
-from gnuradio import apgt, blocks, channels, gr, gr_unittest
+from gnuradio import apgt, blocks, channels, digital, gr, gr_unittest
 
 TAPS = np.zeros(64, complex)
 TAPS[[3, 17, 40]] = [1, 0.4 - 0.3j, -0.2]
@@ -64,6 +64,35 @@ class qa_channel_estimator(gr_unittest.TestCase):
         block = apgt.channel_estimator_cc(16)
         block.process(x[:len(sink.data())], sink.data())
         self.assertEqual([round(path.delay, 2) for path in block.paths()], [-3, -1])
+
+    def test_finds_the_true_paths_under_the_stock_modulators(self):
+        qpsk = digital.constellation_qpsk().base()
+        taps = np.zeros(64, complex)
+        taps[[5, 23, 50]] = [1, 0.5j, -0.3]
+        rng = np.random.default_rng(2)
+        for modulator in (digital.generic_mod(qpsk, samples_per_symbol=2),
+                          digital.generic_mod(qpsk, samples_per_symbol=8),
+                          digital.gmsk_mod(samples_per_symbol=4)):
+            top, sink = gr.top_block(), blocks.vector_sink_c()
+            data = blocks.vector_source_b(rng.integers(0, 256, 4000).tolist())
+            top.connect(data, modulator, sink)
+            top.run()
+            x = np.array(sink.data())[:30000]
+            block = apgt.channel_estimator_cc(64)
+            block.process(x, np.convolve(x, taps)[:len(x)] + 0.03 * streams()[0])
+            np.testing.assert_allclose([p.delay for p in block.paths()], [5, 23, 50], atol=0.1)
+            self.assertLess(db(block.taps()[16:] - taps), db(taps) - 20)
+            self.assertTrue(block.resolved())
+
+    def test_reports_say_when_delays_or_doppler_cannot_be_trusted(self):
+        x, y, _ = streams()
+        turning = np.exp(2j * np.pi * 5e-3 * np.arange(len(x)))
+        for sent, heard, flags in ((x, y, (True, True)), (x, y * turning, (True, False)),
+                                   (turning, turning + 0.03 * x, (False, True))):
+            block = apgt.channel_estimator_cc(64, report_interval=len(x))
+            [(facts, _)] = run(block, sent, heard)[2]
+            self.assertEqual((facts["resolved"], facts["doppler_in_range"]), flags)
+            self.assertEqual((block.resolved(), block.doppler_in_range()), flags)
 
     def test_reports_carry_the_taps_and_paths_in_real_units(self):
         x, y, _ = streams()

@@ -67,6 +67,12 @@ class qa_channel_scope(gr_unittest.TestCase):
         self.assertEqual(self.widget.trend.curve.getData()[1].tolist(), [-31])
         self.assertAlmostEqual(self.widget.waterfall.image.image[-1, 5], -20, 3)
 
+    def test_it_says_when_the_delays_are_unresolved(self):
+        with running(self.top):
+            self.post("report", report([1], locked=True, resolved=False, paths=[(0, 0, 0)]))
+            wait_until(self.table)
+        self.assertEqual(self.widget.lock.text(), "UNRESOLVED")
+
     def test_a_lone_tap_among_a_million_is_drawn_from_few_points(self):
         taps = np.full(1 << 20, 0.01)
         taps[777_777] = 1

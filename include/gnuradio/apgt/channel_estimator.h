@@ -36,7 +36,7 @@ public:
      * \param report_interval samples between reports; 0 for none
      * \param max_taps        a cap on the non-zero taps; 0 for none
      * \param tracking_time   the time constant of tracking in samples; 0 for automatic
-     * \param threshold       what becomes of the taps that do not count among the largest
+     * \param threshold       what becomes of the taps beyond max_taps
      * \param precursor       taps before delay 0
      */
     static sptr make(int num_taps, double sample_rate = 1.0, int64_t report_interval = 8192,
@@ -47,7 +47,7 @@ public:
     virtual bool locked() const = 0;
     /// The echoes, in order of delay.
     virtual std::vector<path> paths() const = 0;
-    /// Power of the predicted echoes over power of the residual.
+    /// Power of the predicted echoes over power of the residual, while something is sent.
     virtual double snr_db() const = 0;
     /// Power received over power of the residual.
     virtual double cancellation_db() const = 0;
@@ -63,6 +63,11 @@ public:
     virtual void set_tracking_time(double tracking_time) = 0;
     virtual apgt::threshold threshold() const = 0;
     virtual void set_threshold(const apgt::threshold& threshold) = 0;
+
+    /// Whether the reference has covered enough of the band to fix the delays of the paths.
+    virtual bool resolved() const = 0;
+    /// False if the channel moves too fast to follow, so that the paths' Doppler reads too low.
+    virtual bool doppler_in_range() const = 0;
 };
 
 using channel_estimator_ff = channel_estimator<float>;

@@ -26,6 +26,9 @@ struct report_keys {
     const pmt::pmt_t sample_rate = pmt::intern("sample_rate");
     /// bool; also the key of the stream tag that marks a change of lock.
     const pmt::pmt_t locked = pmt::intern("locked");
+    /// bool, each.
+    const pmt::pmt_t resolved = pmt::intern("resolved");
+    const pmt::pmt_t doppler_in_range = pmt::intern("doppler_in_range");
     /// uint64.
     const pmt::pmt_t bad_samples = pmt::intern("bad_samples");
     /// double, each.

@@ -7,6 +7,8 @@
 
 /* Sums of a million squares of anything smaller still fit a float. */
 static const float LARGEST = 1e15F;
+/* Under the range of levels, and over the rounding that a filter in doubles leaves of silence. */
+static const float SILENCE = 2e-15F;
 /* 30 dB over the recent peak is beyond the crest of any waveform. */
 static const float SPIKE_RATIO = 32;
 /* No radio's gain steps by 100 dB, so a rise like that has to last much longer to be believed. */
@@ -60,7 +62,7 @@ static bool admit(apgt_screen* screen, float size)
         forgive(screen, 1);
     }
     screen->peak = APGT_MAX(screen->peak, size);
-    screen->seen += screen->seen < TRUSTED && size > 0;
+    screen->seen += screen->seen < TRUSTED && size > SILENCE;
     set_level(screen, APGT_MAX(screen->level, size));
     return true;
 }
@@ -69,7 +71,7 @@ static int copy_run(apgt_screen* screen, const float* in, float* out, uint8_t* b
 {
     const size_t width = screen->width;
     const float peak = screen->kernels->copy_peak(in, out, count * width);
-    if (peak <= screen->ceiling && (screen->seen >= TRUSTED || peak == 0)) {
+    if (peak <= screen->ceiling && (screen->seen >= TRUSTED || peak <= SILENCE)) {
         screen->peak = APGT_MAX(screen->peak, peak);
         set_level(screen, APGT_MAX(screen->level, peak));
         forgive(screen, count);
@@ -98,8 +100,8 @@ int apgt_screen_copy(apgt_screen* screen, const float* in, float* out, uint8_t* 
         done += run;
         screen->position += run;
         if (screen->position == PERIOD) {
-            /* Exact silence says nothing about the level of what follows it. */
-            if (screen->peak > 0)
+            /* Silence says nothing about the level of what follows it. */
+            if (screen->peak > SILENCE)
                 set_level(screen, APGT_MAX(screen->peak, DECAY * screen->level));
             screen->position = 0;
             screen->peak = 0;

@@ -1,22 +1,18 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 #include "echoes.h"
 
-#include "core/common/numbers.h"
-
 #include <math.h>
-#include <string.h>
 
 enum {
-    BINS = APGT_FIT_BINS,
-    SIZE = APGT_SPECTRUM_BINS, /* of the transform, which finds a delay to a quarter of a sample */
-    LEAD = (BINS - APGT_FIT_WIDTH) / 2,
+    BINS = APGT_ECHO_BINS,
+    SIZE = 4 * BINS, /* of the transform, which finds a delay to a quarter of a sample */
+    LEAD = (BINS - APGT_LONGEST_RUN) / 2,
     JOINT = 6, /* echoes refined together */
     UNKNOWNS = 3 * JOINT,
     STEPS = 12
 };
 
-/* Radios and interpolators differ near the edges of the band, so the fit fades out between these.
- */
+/* Radios and interpolators differ near the edges of the band, so the fit fades out there. */
 static const double TRUSTED_BAND = 0.25, USED_BAND = 0.44;
 /* An echo 30 dB under a neighbour cannot be told from a flaw in the neighbour's pulse shape. */
 static const double FAINTEST = 1e-3;
@@ -25,49 +21,40 @@ static const double CLOSEST = 0.3;
 
 static double frequency(int bin) { return (double)bin / BINS - 0.5; }
 
-static void set_bin(apgt_response* response, int bin, double complex value)
+static float complex inner(const apgt_response* a, const apgt_response* b)
 {
-    response->halves[bin / APGT_STRIP].re[bin % APGT_STRIP] = (float)creal(value);
-    response->halves[bin / APGT_STRIP].im[bin % APGT_STRIP] = (float)cimag(value);
+    return apgt_dot_conjugate(APGT_COMPLEX, (const float*)b->bins, (const float*)a->bins, BINS);
 }
 
-static float complex bin_of(const apgt_response* response, int bin)
+static void add(const apgt_echoes* fit, apgt_response* y, const apgt_response* x,
+                float complex gain)
 {
-    const apgt_strip* half = response->halves + bin / APGT_STRIP;
-    return CMPLXF(half->re[bin % APGT_STRIP], half->im[bin % APGT_STRIP]);
+    fit->kernels->add_scaled(APGT_COMPLEX, (float*)y->bins, (const float*)x->bins, gain, BINS);
 }
 
-static float complex inner(const apgt_fit* fit, const apgt_response* a, const apgt_response* b)
-{
-    return fit->kernels->inner(a->halves, b->halves, APGT_STRIP) +
-           fit->kernels->inner(a->halves + 1, b->halves + 1, APGT_STRIP);
-}
+static double misfit(const apgt_echoes* fit) { return crealf(inner(&fit->rest, &fit->rest)); }
 
-static void add(const apgt_fit* fit, apgt_response* y, const apgt_response* x, float complex gain)
+void apgt_echoes_init(apgt_echoes* fit, apgt_pool* pool)
 {
-    fit->kernels->add(y->halves, x->halves, gain, APGT_STRIP);
-    fit->kernels->add(y->halves + 1, x->halves + 1, gain, APGT_STRIP);
-}
-
-static double misfit(const apgt_fit* fit) { return crealf(inner(fit, &fit->rest, &fit->rest)); }
-
-void apgt_fit_init(apgt_fit* fit, apgt_pool* pool, const apgt_spectrum* spectrum)
-{
-    fit->kernels = APGT_KERNELS(strip);
-    fit->spectrum = spectrum;
+    fit->kernels = APGT_KERNELS(dense);
+    fit->fft = apgt_fft_create(SIZE);
+    pool->failed |= !fit->fft;
     fit->samples = APGT_TAKE(pool, float, 2 * SIZE);
     fit->transform = APGT_TAKE(pool, float, 2 * SIZE);
 }
 
+void apgt_echoes_free(apgt_echoes* fit) { apgt_fft_destroy(fit->fft); }
+
 static int transform_bin(int bin) { return (bin * (SIZE / BINS) + SIZE / 2) % SIZE; }
 
-void apgt_fit_prepare(apgt_fit* fit)
+void apgt_echoes_set_band(apgt_echoes* fit, const float* spectrum, int size)
 {
     double sum = 0, squares = 0;
     for (int bin = 0; bin < BINS; bin++) {
         const double past = (fabs(frequency(bin)) - TRUSTED_BAND) / (USED_BAND - TRUSTED_BAND);
         const double x = APGT_CLAMP(past, 0, 1), fade = 1 - x * x * (3 - 2 * x);
-        const double power = fit->spectrum->white ? 1 : fit->spectrum->power[transform_bin(bin)];
+        const int nearest = (int)lround((frequency(bin) + 1) * size) % size;
+        const double power = spectrum ? spectrum[nearest] : 1;
         fit->weights[bin] = (float)((fade + 1e-3 * (bin > 0)) * (power + 1e-12));
         sum += fit->weights[bin];
         squares += (double)fit->weights[bin] * fit->weights[bin];
@@ -77,42 +64,38 @@ void apgt_fit_prepare(apgt_fit* fit)
     fit->closest = CLOSEST * BINS * squares / (sum * sum);
 }
 
-/* The response of the taps at `time` with their values weighted by `value`, delays from origin. */
-static apgt_response respond(apgt_fit* fit, const apgt_moving_tap* taps, int count, int origin,
-                             float value, float slope)
+static apgt_response respond(apgt_echoes* fit, apgt_planar taps, int count, float scale)
 {
     memset(fit->samples, 0, 2 * SIZE * sizeof(float));
-    for (const apgt_moving_tap* tap = taps; tap < taps + count; tap++) {
-        fit->samples[2 * (tap->delay - origin)] = value * tap->re + slope * tap->slope_re;
-        fit->samples[2 * (tap->delay - origin) + 1] = value * tap->im + slope * tap->slope_im;
-    }
-    apgt_fft_forward(fit->spectrum->fft, fit->samples, fit->transform);
+    for (int k = 0; k < count; k++)
+        ((float complex*)fit->samples)[LEAD + k] = scale * apgt_planar_get(taps, k);
+    apgt_fft_forward(fit->fft, fit->samples, fit->transform);
     apgt_response response;
     for (int bin = 0; bin < BINS; bin++) {
         const float* at = fit->transform + 2 * transform_bin(bin);
-        set_bin(&response, bin, fit->weights[bin] * CMPLXF(at[0], at[1]));
+        response.bins[bin] = fit->weights[bin] * CMPLXF(at[0], at[1]);
     }
     return response;
 }
 
-static void place(const apgt_fit* fit, apgt_echo* echo, double delay)
+static void place(const apgt_echoes* fit, apgt_fitted_echo* echo, double delay)
 {
     const double complex turn = cexp(-2 * APGT_PI * I * delay / BINS);
     double complex phase = cexp(APGT_PI * I * delay);
     for (int bin = 0; bin < BINS; bin++, phase *= turn)
-        set_bin(&echo->unit, bin, fit->weights[bin] * phase);
+        echo->unit.bins[bin] = fit->weights[bin] * (float complex)phase;
     echo->delay = delay;
 }
 
-static double strongest_delay(apgt_fit* fit)
+static double strongest_delay(apgt_echoes* fit)
 {
     memset(fit->samples, 0, 2 * SIZE * sizeof(float));
     for (int bin = 0; bin < BINS; bin++) {
-        const float complex value = fit->weights[bin] * bin_of(&fit->rest, bin);
+        const float complex value = fit->weights[bin] * fit->rest.bins[bin];
         fit->samples[2 * bin] = crealf(value);
         fit->samples[2 * bin + 1] = cimagf(value);
     }
-    apgt_fft_inverse(fit->spectrum->fft, fit->samples, fit->transform);
+    apgt_fft_inverse(fit->fft, fit->samples, fit->transform);
     int best = 0;
     float most = 0;
     for (int i = 0; i < SIZE; i++) {
@@ -143,25 +126,25 @@ static void solve(double a[UNKNOWNS][UNKNOWNS], double* b, int count)
 }
 
 /* One damped Gauss-Newton step on the gains and delays of the last `count` echoes. */
-static void improve(apgt_fit* fit, int count, double damping)
+static void improve(apgt_echoes* fit, int count, double damping)
 {
-    apgt_echo* echoes = fit->echoes + fit->count - count;
+    apgt_fitted_echo* echoes = fit->echoes + fit->count - count;
     apgt_response derivatives[UNKNOWNS];
     for (int i = 0; i < count; i++)
         for (int bin = 0; bin < BINS; bin++) {
-            const float complex unit = bin_of(&echoes[i].unit, bin);
+            const float complex unit = echoes[i].unit.bins[bin];
             const float complex turned = CMPLXF(-cimagf(unit), crealf(unit));
-            set_bin(derivatives + 3 * i, bin, unit);
-            set_bin(derivatives + 3 * i + 1, bin, turned);
-            set_bin(derivatives + 3 * i + 2, bin,
-                    (float)(-2 * APGT_PI * frequency(bin)) * turned * echoes[i].gain);
+            derivatives[3 * i].bins[bin] = unit;
+            derivatives[3 * i + 1].bins[bin] = turned;
+            derivatives[3 * i + 2].bins[bin] =
+                (float)(-2 * APGT_PI * frequency(bin)) * turned * echoes[i].gain;
         }
     double normal[UNKNOWNS][UNKNOWNS] = {{0}}, step[UNKNOWNS] = {0};
     for (int i = 0; i < 3 * count; i++) {
         for (int j = i; j < 3 * count; j++)
-            normal[i][j] = crealf(inner(fit, derivatives + i, derivatives + j));
+            normal[i][j] = crealf(inner(derivatives + i, derivatives + j));
         normal[i][i] = normal[i][i] * (1 + damping) + 1e-30;
-        step[i] = crealf(inner(fit, derivatives + i, &fit->rest));
+        step[i] = crealf(inner(derivatives + i, &fit->rest));
     }
     solve(normal, step, 3 * count);
     for (int i = 0; i < count; i++) {
@@ -174,23 +157,23 @@ static void improve(apgt_fit* fit, int count, double damping)
 
 /* The last JOINT echoes at most, and the rest that goes with them. */
 typedef struct {
-    apgt_echo echoes[JOINT];
+    apgt_fitted_echo echoes[JOINT];
     apgt_response rest;
 } snapshot;
 
-static void save(const apgt_fit* fit, int count, snapshot* saved)
+static void save(const apgt_echoes* fit, int count, snapshot* saved)
 {
-    memcpy(saved->echoes, fit->echoes + fit->count - count, count * sizeof(apgt_echo));
+    memcpy(saved->echoes, fit->echoes + fit->count - count, count * sizeof(apgt_fitted_echo));
     saved->rest = fit->rest;
 }
 
-static void restore(apgt_fit* fit, int count, const snapshot* saved)
+static void restore(apgt_echoes* fit, int count, const snapshot* saved)
 {
-    memcpy(fit->echoes + fit->count - count, saved->echoes, count * sizeof(apgt_echo));
+    memcpy(fit->echoes + fit->count - count, saved->echoes, count * sizeof(apgt_fitted_echo));
     fit->rest = saved->rest;
 }
 
-static void refine(apgt_fit* fit, int count, double enough)
+static void refine(apgt_echoes* fit, int count, double enough)
 {
     double damping = 1e-4, before = misfit(fit);
     for (int step = 0; step < STEPS; step++) {
@@ -211,20 +194,20 @@ static void refine(apgt_fit* fit, int count, double enough)
 }
 
 /* Moves the echoes nearest to delay to the end of the list. */
-static void gather_near(apgt_fit* fit, double delay, int count)
+static void gather_near(apgt_echoes* fit, double delay, int count)
 {
     for (int end = fit->count - 1; end >= fit->count - count; end--) {
         int nearest = end;
         for (int i = 0; i < end; i++)
             if (fabs(fit->echoes[i].delay - delay) < fabs(fit->echoes[nearest].delay - delay))
                 nearest = i;
-        const apgt_echo moved = fit->echoes[nearest];
+        const apgt_fitted_echo moved = fit->echoes[nearest];
         fit->echoes[nearest] = fit->echoes[end];
         fit->echoes[end] = moved;
     }
 }
 
-static bool distinct(const apgt_fit* fit)
+static bool distinct(const apgt_echoes* fit)
 {
     for (int i = 0; i < fit->count; i++)
         for (int j = 0; j < i; j++)
@@ -234,12 +217,12 @@ static bool distinct(const apgt_fit* fit)
 }
 
 /* Adds the echo that explains most of the rest, unless that is under `least` or no new echo. */
-static bool add_echo(apgt_fit* fit, double least)
+static bool add_echo(apgt_echoes* fit, double least)
 {
     const double before = misfit(fit);
     if (!(before > least) || fit->count == APGT_MOST_ECHOES)
         return false;
-    apgt_echo* echo = fit->echoes + fit->count++;
+    apgt_fitted_echo* echo = fit->echoes + fit->count++;
     const double delay = strongest_delay(fit);
     place(fit, echo, delay);
     echo->gain = echo->slope = 0;
@@ -247,7 +230,7 @@ static bool add_echo(apgt_fit* fit, double least)
     gather_near(fit, delay, joint);
     snapshot saved;
     save(fit, joint, &saved);
-    echo->gain = inner(fit, &echo->unit, &fit->rest);
+    echo->gain = inner(&echo->unit, &fit->rest);
     add(fit, &fit->rest, &echo->unit, -echo->gain);
     refine(fit, joint, 0.03 * least);
     if (before - misfit(fit) > least && distinct(fit))
@@ -257,34 +240,24 @@ static bool add_echo(apgt_fit* fit, double least)
     return false;
 }
 
-void apgt_fit_echoes(apgt_fit* fit, const apgt_moving_tap* taps, int tap_count, float time,
+void apgt_echoes_fit(apgt_echoes* fit, apgt_planar values, apgt_planar slopes, int count,
                      float scale, double least_power)
 {
-    const int origin = taps[0].delay - LEAD;
     fit->count = 0;
-    if (tap_count == 1) {
-        const float complex slope = scale * CMPLXF(taps->slope_re, taps->slope_im);
-        const float complex gain = scale * CMPLXF(taps->re, taps->im) + time * slope;
-        fit->echoes[0].delay = taps->delay;
-        fit->echoes[0].gain = gain;
-        fit->echoes[0].slope = slope;
-        fit->count = crealf(gain * conjf(gain)) > least_power;
-        return;
-    }
-    fit->rest = respond(fit, taps, tap_count, origin, scale, scale * time);
+    fit->rest = respond(fit, values, count, scale);
     while (add_echo(fit, least_power)) {
         const float complex gain = fit->echoes[0].gain;
         if (fit->count == 1)
             least_power = APGT_MAX(least_power, FAINTEST * crealf(gain * conjf(gain)));
     }
     /* The slopes belong to the same echoes, so only their gains are unknown. */
-    apgt_response slopes = respond(fit, taps, tap_count, origin, 0, scale);
+    apgt_response moving = respond(fit, slopes, count, scale);
     for (int sweep = 0; sweep < STEPS; sweep++)
-        for (apgt_echo* echo = fit->echoes; echo < fit->echoes + fit->count; echo++) {
-            const float complex more = inner(fit, &echo->unit, &slopes);
+        for (apgt_fitted_echo* echo = fit->echoes; echo < fit->echoes + fit->count; echo++) {
+            const float complex more = inner(&echo->unit, &moving);
             echo->slope += more;
-            add(fit, &slopes, &echo->unit, -more);
+            add(fit, &moving, &echo->unit, -more);
         }
     for (int i = 0; i < fit->count; i++)
-        fit->echoes[i].delay += origin;
+        fit->echoes[i].delay -= LEAD;
 }

@@ -1,47 +1,51 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
-/* Fits echoes at fractional delays to a short run of taps, within the band of the reference. */
+/*
+ * Fits echoes at fractional delays to a short run of taps, within the band of the reference. This
+ * lists paths where there are only taps to go by: dense, set, frozen or thresholded ones.
+ */
 #pragma once
 
-#include "core/common/complex_numbers.h"
-#include "kernels/strips.h"
-#include "spectrum.h"
+#include "core/common/signals.h"
+#include "kernels/dense.h"
+#include "kernels/fft.h"
 
 enum {
-    APGT_FIT_BINS = 2 * APGT_STRIP,
-    APGT_FIT_WIDTH = 96, /* the longest run, which leaves room for the tails at both ends */
+    APGT_ECHO_BINS = 128,
+    APGT_LONGEST_RUN = 96, /* which leaves room for the tails at both ends */
     APGT_MOST_ECHOES = 48
 };
 
 /* A frequency response times the band's weight, from -1/2 cycle a sample upward. */
 typedef struct {
-    apgt_strip halves[2];
+    float complex bins[APGT_ECHO_BINS];
 } apgt_response;
 
 typedef struct {
     double delay;
     float complex gain, slope;
     apgt_response unit; /* of a gain of 1 at that delay; its energy is 1 */
-} apgt_echo;
+} apgt_fitted_echo;
 
 typedef struct {
-    const apgt_strip_kernels* kernels;
-    const apgt_spectrum* spectrum;
+    const apgt_dense_kernels* kernels;
+    apgt_fft* fft;
     float *samples, *transform;
-    float weights[APGT_FIT_BINS];
+    float weights[APGT_ECHO_BINS];
     double closest; /* echoes nearer than this are one */
     apgt_response rest;
-    apgt_echo echoes[APGT_MOST_ECHOES];
+    apgt_fitted_echo echoes[APGT_MOST_ECHOES];
     int count;
-} apgt_fit;
+} apgt_echoes;
 
-void apgt_fit_init(apgt_fit* fit, apgt_pool* pool, const apgt_spectrum* spectrum);
+void apgt_echoes_init(apgt_echoes* fit, apgt_pool* pool);
+void apgt_echoes_free(apgt_echoes* fit);
 
-/* Takes the band from the spectrum as it is now. */
-void apgt_fit_prepare(apgt_fit* fit);
+/* Takes the band from the reference's power in `size` bins from 0 Hz up. NULL stands for white. */
+void apgt_echoes_set_band(apgt_echoes* fit, const float* spectrum, int size);
 
 /*
- * Fills in the echoes for taps that span at most APGT_FIT_WIDTH delays, as they are at `time` and
- * multiplied by `scale`. An echo must explain more than least_power.
+ * Fills in the echoes for a run of taps multiplied by `scale`, with delays from its start. An echo
+ * must explain more than least_power.
  */
-void apgt_fit_echoes(apgt_fit* fit, const apgt_moving_tap* taps, int tap_count, float time,
+void apgt_echoes_fit(apgt_echoes* fit, apgt_planar values, apgt_planar slopes, int count,
                      float scale, double least_power);

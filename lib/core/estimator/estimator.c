@@ -3,17 +3,12 @@
 #include "state.h"
 
 #include "core/common/error.h"
-#include "core/common/numbers.h"
 
-#include <math.h>
 #include <stdlib.h>
-#include <string.h>
 
 /* Covers the tails of a path between samples 0 and 1, and the lead of GNU Radio's channel model. */
 enum { DEFAULT_PRECURSOR = 16 };
 static const double SHORTEST_TRACKING = 16, LONGEST_TRACKING = 1e9;
-/* Taps that were set are taken to be right to this share of their power, until data say more. */
-static const double SET_TAPS_DOUBT = 1e-4;
 
 apgt_estimator_config apgt_estimator_defaults(apgt_sample_type type, int num_taps)
 {
@@ -46,24 +41,17 @@ apgt_estimator* apgt_estimator_create(const apgt_estimator_config* config, apgt_
     }
     estimator->config = *config;
     apgt_pool* pool = &estimator->pool;
-    const apgt_sample_type type = config->type;
-    const int span = apgt_estimator_tap_count(estimator);
-    apgt_scan_init(&estimator->scan, pool, span);
-    apgt_history_init(&estimator->history, pool, type, span, config->precursor,
-                      estimator->scan.longest + APGT_LONGEST_HOP);
-    apgt_spectrum_init(&estimator->spectrum, pool);
-    apgt_support_init(&estimator->support, pool, &estimator->spectrum, span, type == APGT_REAL);
-    apgt_tracker_init(&estimator->tracker, pool, estimator->support.capacity);
-    apgt_candidates_init(&estimator->candidates, pool, &estimator->scan, span, type == APGT_REAL);
-    apgt_pruner_init(&estimator->pruner, pool, estimator->support.capacity);
-    apgt_fit_init(&estimator->fit, pool, &estimator->spectrum);
-    estimator->prediction = apgt_planar_take(pool, type, APGT_LONGEST_HOP);
+    apgt_history_init(&estimator->history, pool, config->type, apgt_estimator_tap_count(estimator),
+                      config->precursor);
+    apgt_routes_init(&estimator->routes, pool, &estimator->history, APGT_ESTIMATOR_MAX_ACTIVE);
+    apgt_echoes_init(&estimator->echoes, pool);
+    estimator->output = apgt_planar_take(pool, config->type, APGT_LONGEST_HOP);
     if (pool->failed) {
         apgt_estimator_destroy(estimator);
         apgt_fail_memory(error);
         return NULL;
     }
-    estimator->done = estimator->history.filled;
+    apgt_routes_set_tracking_time(&estimator->routes, config->tracking_time);
     apgt_estimator_reset(estimator);
     return estimator;
 }
@@ -72,49 +60,29 @@ void apgt_estimator_destroy(apgt_estimator* estimator)
 {
     if (!estimator)
         return;
-    apgt_scan_free(&estimator->scan);
-    apgt_spectrum_free(&estimator->spectrum);
+    apgt_routes_free(&estimator->routes);
+    apgt_echoes_free(&estimator->echoes);
     apgt_pool_free(&estimator->pool);
     free(estimator);
 }
 
-static int chunk_start(const apgt_estimator* estimator)
+/* Starts to learn from nothing, at the chunk that is under way. */
+static void restart(apgt_estimator* estimator)
 {
-    return estimator->done / APGT_CHUNK * APGT_CHUNK;
-}
-
-static void forget_scans(apgt_estimator* estimator)
-{
-    apgt_scan_forget(&estimator->scan, APGT_SCAN_LEVELS - 1);
-    estimator->candidates.stale = true;
-    estimator->pruner.weakest = 0;
+    apgt_routes_reset(&estimator->routes, estimator->done / APGT_CHUNK * APGT_CHUNK);
+    apgt_limiter_reset(&estimator->limiter, estimator->config.type);
 }
 
 void apgt_estimator_reset(apgt_estimator* estimator)
 {
-    apgt_pace_reset(&estimator->pace, &estimator->scan, chunk_start(estimator));
-    apgt_spectrum_reset(&estimator->spectrum);
-    apgt_modes_choose_models(&estimator->support.modes, estimator->config.tracking_time);
-    apgt_tracker_reset(&estimator->tracker, &estimator->support, chunk_start(estimator));
-    apgt_quality_reset(&estimator->quality, estimator->samples);
-    forget_scans(estimator);
-    estimator->scan.narrowness = estimator->candidates.churn = 0;
+    restart(estimator);
+    apgt_estimator_hold_taps(estimator, false);
+    apgt_quality_reset(&estimator->quality, estimator->done);
 }
 
 apgt_estimator_config apgt_estimator_get_config(const apgt_estimator* estimator)
 {
     return estimator->config;
-}
-
-static void change_tracking(apgt_support* support, double tracking_time)
-{
-    apgt_modes* modes = &support->modes;
-    apgt_modes_choose_models(modes, tracking_time);
-    for (int mode = 0; mode < modes->count; mode++) {
-        const float complex slope = apgt_modes_slope(modes, mode);
-        apgt_modes_start(modes, mode, modes->io.variance[mode], modes->io.stir[mode], 0);
-        apgt_modes_set_slope(modes, mode, slope);
-    }
 }
 
 apgt_status apgt_estimator_configure(apgt_estimator* estimator, const apgt_estimator_config* config,
@@ -126,9 +94,10 @@ apgt_status apgt_estimator_configure(apgt_estimator* estimator, const apgt_estim
         !apgt_check_int(error, "num_taps", config->num_taps, old->num_taps, old->num_taps) ||
         !apgt_check_int(error, "precursor", config->precursor, old->precursor, old->precursor))
         return APGT_INVALID_ARGUMENT;
-    if (config->tracking_time != old->tracking_time)
-        change_tracking(&estimator->support, config->tracking_time);
     estimator->config = *config;
+    apgt_routes_set_tracking_time(&estimator->routes, config->tracking_time);
+    if (config->max_taps > 0 && !estimator->frozen && !estimator->routes.taps_given)
+        apgt_estimator_hold_taps(estimator, true);
     return APGT_OK;
 }
 
@@ -139,65 +108,38 @@ int apgt_estimator_tap_count(const apgt_estimator* estimator)
 
 void apgt_estimator_taps(const apgt_estimator* estimator, float* taps)
 {
-    const size_t width = estimator->config.type;
-    const float time = (float)(estimator->done - estimator->tracker.anchor);
-    memset(taps, 0, apgt_estimator_tap_count(estimator) * width * sizeof *taps);
-    for (int k = 0; k < estimator->support.tap_count; k++) {
-        const apgt_moving_tap* tap = estimator->support.taps + k;
-        taps[tap->delay * width] = tap->re + time * tap->slope_re;
-        if (width == APGT_COMPLEX)
-            taps[tap->delay * width + 1] = tap->im + time * tap->slope_im;
-    }
+    const apgt_routes* routes = &estimator->routes;
+    const apgt_route route = apgt_estimator_route(estimator);
+    apgt_routes_read_taps(routes, route, estimator->done);
+    if (route >= APGT_DENSE && route != APGT_HELD)
+        apgt_held_threshold(&routes->held, &estimator->config.threshold, APGT_ESTIMATOR_MAX_ACTIVE,
+                            routes->values, NULL);
+    estimator->history.kernels->join(routes->values, 1, taps, estimator->history.span);
 }
 
-static float complex tap_at(const float* taps, apgt_sample_type type, size_t index)
+/* The held taps go on predicting until what is learned from here on does better. */
+static void learn_from_held_taps(apgt_estimator* estimator)
 {
-    return type == APGT_REAL ? taps[index] : CMPLXF(taps[2 * index], taps[2 * index + 1]);
+    restart(estimator);
+    estimator->routes.taps_given = true;
 }
 
 apgt_status apgt_estimator_set_taps(apgt_estimator* estimator, const float* taps, size_t count,
                                     apgt_error* error)
 {
-    const apgt_sample_type type = estimator->config.type;
-    apgt_support* support = &estimator->support;
-    if (!apgt_check_samples(error, "taps", type, taps, count, apgt_estimator_tap_count(estimator)))
+    apgt_routes* routes = &estimator->routes;
+    const int span = estimator->history.span;
+    if (!apgt_check_samples(error, "taps", estimator->config.type, taps, count, span))
         return APGT_INVALID_ARGUMENT;
-    int active = 0, clusters = 0;
-    double power = 0;
-    for (int k = 0, last = -APGT_STRIP, first = last; k < (int)count; k++) {
-        const double complex tap = tap_at(taps, type, k);
-        if (tap == 0)
-            continue;
-        if (k - last > estimator->spectrum.reach || k - first >= APGT_STRIP) {
-            first = k;
-            clusters++;
-        }
-        last = k;
-        active++;
-        power += apgt_power(tap);
-    }
-    if (!apgt_check_int(error, "the number of non-zero taps", active, 0, support->capacity) ||
-        !apgt_check_int(error, "the number of separate groups of non-zero taps", clusters, 0,
-                        support->cluster_capacity))
+    estimator->history.kernels->split(taps, routes->values, span);
+    int active = 0;
+    for (int d = 0; d < span; d++)
+        active += apgt_planar_get(routes->values, d) != 0;
+    if (!apgt_check_int(error, "the number of non-zero taps", active, 0, APGT_ESTIMATOR_MAX_ACTIVE))
         return APGT_INVALID_ARGUMENT;
-
-    apgt_support_clear(support);
-    if (active > 0 && estimator->tracker.reference_power == 0) {
-        support->noise = SET_TAPS_DOUBT * power;
-        support->unit = sqrt(support->noise);
-    }
-    for (int k = 0; k < (int)count; k++) {
-        const float complex tap = tap_at(taps, type, k);
-        apgt_newcomer newcomer;
-        if (tap == 0 || !apgt_support_propose(support, k, &newcomer))
-            continue;
-        apgt_cluster* cluster = apgt_support_add(support, &newcomer, 0,
-                                                 SET_TAPS_DOUBT * power / active, apgt_power(tap));
-        apgt_strip_set(&cluster->value, k - cluster->first, tap);
-    }
-    apgt_support_list(support);
-    forget_scans(estimator);
-    apgt_pace_interrupt(&estimator->pace, chunk_start(estimator));
+    apgt_held_set(&routes->held, estimator->done, routes->values, NULL,
+                  apgt_routes_offset(routes, apgt_estimator_route(estimator)));
+    learn_from_held_taps(estimator);
     return APGT_OK;
 }
 
@@ -207,12 +149,11 @@ void apgt_estimator_set_frozen(apgt_estimator* estimator, bool frozen)
 {
     if (frozen == estimator->frozen)
         return;
+    if (!frozen)
+        learn_from_held_taps(estimator);
+    else if (!estimator->routes.taps_given)
+        apgt_estimator_hold_taps(estimator, false);
     estimator->frozen = frozen;
-    apgt_tracker_halt(&estimator->tracker, &estimator->support, estimator->done);
-    apgt_support_list(&estimator->support);
-    apgt_pace_interrupt(&estimator->pace, chunk_start(estimator));
-    estimator->tracker.anchor = chunk_start(estimator);
-    estimator->tracker.level_for = 0;
 }
 
 uint64_t apgt_estimator_bad_samples(const apgt_estimator* estimator)
@@ -220,11 +161,32 @@ uint64_t apgt_estimator_bad_samples(const apgt_estimator* estimator)
     return estimator->history.screens[0].skipped + estimator->history.screens[1].skipped;
 }
 
+static int active_taps(const apgt_estimator* estimator, apgt_route route)
+{
+    const apgt_routes* routes = &estimator->routes;
+    if (route != APGT_SPARSE)
+        return route == APGT_HELD   ? routes->held.count
+               : route == APGT_MEAN ? 0
+                                    : routes->held.capacity;
+    /* Pulses overlap, so each counts the taps that no earlier one covers. */
+    const apgt_pulse* pulses = routes->sparse.pulses;
+    int count = 0;
+    for (int k = 0; k < routes->sparse.tracker.model.count; k++)
+        for (int d = pulses[k].first; d < pulses[k].first + pulses[k].count; d++) {
+            int other = 0;
+            while (d < pulses[other].first || d >= pulses[other].first + pulses[other].count)
+                other++;
+            count += other == k;
+        }
+    return count;
+}
+
 apgt_estimator_status apgt_estimator_get_status(const apgt_estimator* estimator)
 {
-    const apgt_moving_tap* offset = &estimator->tracker.offset;
-    apgt_estimator_status status = {.dc_offset = {offset->re, offset->im},
-                                    .active_taps = estimator->support.tap_count};
-    apgt_quality_describe(&estimator->quality, estimator->samples, &status);
+    const apgt_route route = apgt_estimator_route(estimator);
+    const float complex offset = apgt_routes_offset(&estimator->routes, route);
+    apgt_estimator_status status = {.dc_offset = {crealf(offset), cimagf(offset)},
+                                    .active_taps = active_taps(estimator, route)};
+    apgt_quality_describe(&estimator->quality, estimator->done, &status);
     return status;
 }

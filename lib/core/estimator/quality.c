@@ -2,13 +2,20 @@
 #include "quality.h"
 
 #include "core/common/numbers.h"
+#include "kernels/planar.h"
 
 #include <math.h>
+#include <string.h>
 
-/* Samples: long enough to ride out the gaps between bursts, and to read SNR to 0.1 dB. */
-enum { STRETCH = 2048 };
+/* Samples: enough to read SNR to 0.1 dB, and the fewest for a first reading. */
+enum { STRETCH = 2048, FIRST_READING = 128 };
 /* Shares of the power. An SNR of -10 dB gives 0.09, and unrelated streams stay under 0.005. */
 static const double LOCK_ABOVE = 0.03, UNLOCK_BELOW = 0.015;
+/* Coloured noise can be predicted for a while by chance, so a lock takes this many samples'
+ * worth, and a share that grows with the colour up to so many times. */
+static const double LOCK_SAMPLES = 400, MOST_COLOUR = 4;
+/* The reference is off below this share of its level. It takes this many samples to forget it. */
+static const double SILENCE = 0.01, SILENCE_TIME = 65536;
 /* The range of the figures in dB, which also keeps them finite. */
 static const double LEAST_RATIO = 1e-10, MOST_RATIO = 1e15;
 
@@ -21,40 +28,74 @@ static void set_lock(apgt_quality* quality, bool locked, uint64_t now)
 
 void apgt_quality_reset(apgt_quality* quality, uint64_t now)
 {
-    quality->latest = quality->earlier = (apgt_energies){0};
-    quality->explained = 0;
+    *quality = (apgt_quality){.locked = quality->locked, .lock_sample = quality->lock_sample};
     set_lock(quality, false, now);
 }
 
-static apgt_energies recent(const apgt_quality* quality)
+static apgt_energies plus(apgt_energies a, apgt_energies b)
 {
-    const apgt_energies *a = &quality->latest, *b = &quality->earlier;
-    return (apgt_energies){a->received + b->received, a->varying + b->varying,
-                           a->residual + b->residual, a->samples + b->samples};
+    return (apgt_energies){a.received + b.received, a.varying + b.varying, a.residual + b.residual,
+                           a.samples + b.samples};
 }
 
-void apgt_quality_update(apgt_quality* quality, const apgt_hop* hop, uint64_t now)
+static apgt_energies begin_stretch(apgt_energies* stretches, int count)
 {
-    if (quality->latest.samples >= STRETCH) {
-        quality->earlier = quality->latest;
-        quality->latest = (apgt_energies){0};
-    }
-    apgt_energies* sums = &quality->latest;
-    sums->received += hop->length * (hop->received_power + apgt_power(hop->received_mean));
-    sums->varying += hop->length * hop->received_power;
-    sums->residual += hop->length * (hop->residual_variance + apgt_power(hop->residual_mean));
-    sums->samples += hop->length;
+    memmove(stretches + 1, stretches, (count - 1) * sizeof *stretches);
+    return (apgt_energies){0};
+}
 
-    const double share =
-        hop->received_power > 0 ? 1 - hop->residual_variance / hop->received_power : 0;
-    const double rate = hop->length / (hop->length / 2.0 + STRETCH);
-    quality->explained += rate * (APGT_MAX(share, -1) - quality->explained);
+void apgt_quality_add(apgt_quality* quality, const apgt_chunk_energies* chunks)
+{
+    apgt_energies all = *quality->stretches, link = *quality->link;
+    double level = quality->sent_level;
+    for (int c = 0; c < chunks->count; c++) {
+        if (all.samples >= STRETCH) {
+            *quality->stretches = all;
+            all = begin_stretch(quality->stretches, APGT_STRETCHES);
+        }
+        if (chunks->stuck[c]) {
+            all.samples += APGT_CHUNK;
+            continue;
+        }
+        const apgt_energies chunk = {chunks->received[c], chunks->varying[c], chunks->residual[c],
+                                     APGT_CHUNK};
+        all = plus(all, chunk);
+        const bool on = chunks->sent[c] > SILENCE * level;
+        const double rate = on ? (double)APGT_CHUNK / FIRST_READING : APGT_CHUNK / SILENCE_TIME;
+        level = (1 - rate) * level + rate * chunks->sent[c];
+        if (!on)
+            continue;
+        if (link.samples >= STRETCH) {
+            *quality->link = link;
+            link = begin_stretch(quality->link, 2);
+            quality->link_is_stale = false;
+        }
+        link = plus(link, chunk);
+    }
+    *quality->stretches = all;
+    *quality->link = link;
+    quality->sent_level = level;
+}
+
+void apgt_quality_renew(apgt_quality* quality)
+{
+    if (quality->link->samples >= FIRST_READING)
+        quality->link[1] = quality->link[0];
+    quality->link[0] = (apgt_energies){0};
+    quality->link_is_stale = true;
+}
+
+void apgt_quality_judge_lock(apgt_quality* quality, bool has_echoes, double colour, uint64_t now)
+{
     if (quality->lock_sample > 0 && now < quality->lock_sample + APGT_ESTIMATOR_LOCK_DWELL)
         return;
-    const apgt_energies lately = recent(quality);
-    const bool harmful = lately.residual > 2 * lately.received;
-    set_lock(quality,
-             !harmful && quality->explained > (quality->locked ? UNLOCK_BELOW : LOCK_ABOVE), now);
+    apgt_energies all = {0};
+    for (int i = 0; i < APGT_STRETCHES; i++)
+        all = plus(all, quality->stretches[i]);
+    const double needed = quality->locked ? UNLOCK_BELOW
+                                          : fmax(LOCK_ABOVE * fmin(colour, MOST_COLOUR),
+                                                 LOCK_SAMPLES / (all.samples + 1.2 * LOCK_SAMPLES));
+    set_lock(quality, has_echoes && all.residual < (1 - needed) * all.varying, now);
 }
 
 static double decibels(double power, double over, double if_silent)
@@ -66,10 +107,13 @@ static double decibels(double power, double over, double if_silent)
 
 void apgt_quality_describe(const apgt_quality* quality, uint64_t now, apgt_estimator_status* status)
 {
-    const apgt_energies lately = recent(quality);
+    const apgt_energies lately = plus(quality->stretches[0], quality->stretches[1]);
+    const apgt_energies link = quality->link_is_stale && quality->link->samples >= FIRST_READING
+                                   ? quality->link[0]
+                                   : plus(quality->link[0], quality->link[1]);
     status->locked = quality->locked;
     status->samples_since_change = now - quality->lock_sample;
-    status->snr_db = decibels(APGT_MAX(0, lately.varying - lately.residual), lately.residual,
-                              10 * log10(LEAST_RATIO));
+    status->snr_db =
+        decibels(APGT_MAX(0, link.varying - link.residual), link.residual, 10 * log10(LEAST_RATIO));
     status->cancellation_db = decibels(lately.received, lately.residual, 0);
 }

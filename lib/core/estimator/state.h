@@ -1,31 +1,32 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
-/* The estimator's parts. learn.c shows how they work together. */
+/* The estimator's parts. stream.c shows how they work together. */
 #pragma once
 
-#include "candidates.h"
 #include "echoes.h"
-#include "pace.h"
-#include "prune.h"
+#include "limiter.h"
 #include "quality.h"
+#include "routes.h"
 
 struct apgt_estimator {
     apgt_estimator_config config;
     apgt_pool pool;
     apgt_history history;
-    apgt_spectrum spectrum;
-    apgt_support support;
-    apgt_tracker tracker;
-    apgt_scan scan;
-    apgt_candidates candidates;
-    apgt_pruner pruner;
+    apgt_routes routes;
+    apgt_limiter limiter;
     apgt_quality quality;
-    apgt_pace pace;
-    apgt_fit fit;
-    apgt_planar prediction;
+    apgt_echoes echoes;
+    apgt_planar output;
     bool frozen;
-    int done;         /* the index in the history of the next sample to predict */
-    uint64_t samples; /* predicted so far */
+    int64_t done; /* samples put out so far */
 };
 
-/* Learns from the samples from the start of the hop up to `end`, and starts the next hop there. */
-void apgt_estimator_end_hop(apgt_estimator* estimator, int end, bool alarm);
+/* The route whose prediction is put out. */
+static inline apgt_route apgt_estimator_route(const apgt_estimator* estimator)
+{
+    return estimator->frozen || estimator->routes.taps_given || estimator->config.max_taps > 0
+               ? APGT_HELD
+               : estimator->routes.leader;
+}
+
+/* Holds the leader's taps, thresholded, and with `moving` their slopes. */
+void apgt_estimator_hold_taps(apgt_estimator* estimator, bool moving);

@@ -2,92 +2,168 @@
 /* Predicts the stream, and cuts it into hops at places that do not depend on how it arrives. */
 #include "state.h"
 
-#include "core/common/numbers.h"
-
-#include <string.h>
+enum { MOST_CHUNKS = APGT_LONGEST_HOP / APGT_CHUNK };
 
 /* A residual this large means that the levels have left the range that a float can follow. */
 static const float OVERFLOW_ENERGY = 1e34F;
 
-static void zero(apgt_planar signal, int count)
+/* Samples that are predicted together: whole chunks, of which the last may not all have come. */
+typedef struct {
+    int64_t from;
+    int count;
+    apgt_outcome outcomes[APGT_ROUTES]; /* empty for a route that is not running */
+    /* The energy of each chunk. */
+    float left[APGT_ROUTES][MOST_CHUNKS];
+    float received[MOST_CHUNKS], sent[MOST_CHUNKS];
+    float allowances[MOST_CHUNKS + 1];
+} run;
+
+static void predict(apgt_estimator* estimator, run* r)
 {
-    memset(signal.re, 0, count * sizeof(float));
-    if (signal.im)
-        memset(signal.im, 0, count * sizeof(float));
+    const apgt_history* history = &estimator->history;
+    const apgt_planar_kernels* kernels = history->kernels;
+    apgt_routes* routes = &estimator->routes;
+    const apgt_route chosen = apgt_estimator_route(estimator);
+    memset(r->outcomes, 0, sizeof r->outcomes);
+    if (!estimator->frozen)
+        r->outcomes[APGT_SPARSE] =
+            apgt_sparse_predict(&routes->sparse, r->from, r->count,
+                                apgt_history_at(history, history->residual, r->from));
+    if (!estimator->frozen)
+        apgt_dense_predict(&routes->dense, r->from, r->count, r->outcomes + APGT_DENSE);
+    if (chosen == APGT_HELD)
+        r->outcomes[APGT_HELD] = apgt_held_predict(&routes->held, r->from, r->count);
+    if (chosen == APGT_MEAN)
+        r->outcomes[APGT_MEAN] =
+            apgt_held_predict_offset(&routes->held, routes->mean, r->from, r->count);
+    for (int route = APGT_SPARSE; route < APGT_ROUTES; route++)
+        if (r->outcomes[route].residual.re)
+            kernels->energies(r->outcomes[route].residual, 0, 0, r->count, r->left[route]);
+
+    const apgt_planar y = apgt_history_at(history, history->received, r->from);
+    const float complex offset = estimator->frozen ? routes->held.offset : routes->mean;
+    const int64_t sent = r->from - apgt_routes_main_delay(routes);
+    kernels->energies(y, 0, 0, r->count, r->received);
+    kernels->energies(y, crealf(offset), cimagf(offset), r->count, r->left[APGT_MEAN]);
+    kernels->energies(apgt_history_at(history, history->reference, sent), 0, 0, r->count, r->sent);
 }
 
-/* Predicts [from, end), where from starts a chunk, and gives the residual energy of each chunk. */
-static void predict(apgt_estimator* estimator, int from, int end, float* energies)
+static double add_up(double sum, const float* energies, const bool* stuck, int chunks)
 {
-    apgt_history* history = &estimator->history;
-    const int count = apgt_round_up(end - from, APGT_CHUNK);
-    const apgt_planar residual = apgt_planar_at(history->residual, from);
-    history->kernels->predict(
-        estimator->support.taps, estimator->support.tap_count, &estimator->tracker.offset,
-        from - estimator->tracker.anchor, apgt_planar_at(history->reference, from),
-        apgt_planar_at(history->received, from), estimator->prediction, residual, count);
-    zero(apgt_planar_at(history->residual, end), from + count - end);
-    apgt_history_blank_missing(history, residual, from, end);
-    history->kernels->energies(residual, count, energies);
+    for (int c = 0; c < chunks; c++)
+        sum += stuck[c] ? 0 : energies[c];
+    return sum;
 }
 
-/* Handles samples up to the end of the hop or of the input, and returns how many. */
-static int advance(apgt_estimator* estimator, float* residual, float* prediction)
+/* Takes note of the whole chunks up to any rise in the residual, and returns how many those are. */
+static int note_chunks(apgt_estimator* estimator, run* r, int chunks)
 {
-    apgt_history* history = &estimator->history;
-    const apgt_pace* pace = &estimator->pace;
-    const int start = estimator->done, from = start / APGT_CHUNK * APGT_CHUNK;
-    const int hop_end = pace->hop_start + pace->hop_length;
-    int end = APGT_MIN(history->filled, hop_end);
-    float energies[APGT_LONGEST_HOP / APGT_CHUNK];
-    predict(estimator, from, end, energies);
-
-    /* With a chirp the residual rises and falls with the frequency, and that is no news. */
-    const bool listening = pace->loudness > 0 && estimator->spectrum.sweep_time == 0;
-    const double ceiling = apgt_pace_alarm_energy(pace, history->type);
-    bool alarm = false;
-    for (int chunk = from; chunk < end && !alarm; chunk += APGT_CHUNK) {
-        const float energy = energies[(chunk - from) / APGT_CHUNK];
-        if (!(energy < OVERFLOW_ENERGY)) {
-            apgt_estimator_reset(estimator);
-            return 0;
-        }
-        alarm = listening && energy > ceiling && chunk + APGT_CHUNK <= end;
-        if (alarm)
-            end = chunk + APGT_CHUNK;
+    apgt_routes* routes = &estimator->routes;
+    bool stuck[MOST_CHUNKS];
+    apgt_history_find_stuck(&estimator->history, r->from, chunks, stuck);
+    if (!estimator->frozen) {
+        const apgt_pulse* pulses = routes->sparse.pulses;
+        for (int k = 1; k < routes->sparse.tracker.model.count; k++)
+            apgt_history_find_spoilt(&estimator->history, r->from, chunks, pulses[k].first,
+                                     pulses[k].count, stuck);
+        chunks = apgt_alarm_listen(&routes->schedule.alarm, r->from, r->left[APGT_SPARSE], stuck,
+                                   chunks);
+        for (int route = 0; route < APGT_ROUTES; route++)
+            if (route == APGT_MEAN || r->outcomes[route].residual.re)
+                routes->energies[route] =
+                    add_up(routes->energies[route], r->left[route], stuck, chunks);
+        for (int c = 0; c < chunks; c++)
+            routes->samples += stuck[c] ? 0 : APGT_CHUNK;
     }
+    apgt_history_mark_stuck(&estimator->history, r->from, chunks, stuck);
+    float left[MOST_CHUNKS];
+    memcpy(left, r->left[apgt_estimator_route(estimator)], chunks * sizeof(float));
+    apgt_limiter_run(&estimator->limiter, r->received, left, r->allowances, chunks);
+    apgt_quality_add(&estimator->quality, &(apgt_chunk_energies){r->received, r->left[APGT_MEAN],
+                                                                 left, r->sent, stuck, chunks});
+    return chunks;
+}
 
-    const int count = end - start;
-    if (residual)
-        history->kernels->join(apgt_planar_at(history->residual, start), 1, residual, count);
-    if (prediction)
-        history->kernels->join(apgt_planar_at(estimator->prediction, start - from), 1, prediction,
-                               count);
+static void put_out(apgt_estimator* estimator, const run* r, int64_t end, float* residual,
+                    float* prediction)
+{
+    const apgt_history* history = &estimator->history;
+    const apgt_planar y = apgt_history_at(history, history->received, r->from);
+    const apgt_planar out = estimator->output, new = apgt_planar_at(out, estimator->done - r->from);
+    const int whole = apgt_round_up((int)(end - r->from), APGT_CHUNK);
+    const apgt_outcome* chosen = r->outcomes + apgt_estimator_route(estimator);
+    for (int port = 0; port < 2; port++) {
+        float* samples = port ? prediction : residual;
+        if (!samples)
+            continue;
+        history->kernels->limit(chosen->residual, y, port ? chosen->prediction : (apgt_planar){0},
+                                r->allowances, out, whole);
+        history->kernels->join(new, 1, samples, (int)(end - estimator->done));
+    }
+}
+
+void apgt_estimator_hold_taps(apgt_estimator* estimator, bool moving)
+{
+    apgt_routes* routes = &estimator->routes;
+    const apgt_estimator_config* config = &estimator->config;
+    const apgt_route source = routes->taps_given ? APGT_HELD : routes->leader;
+    apgt_routes_read_taps(routes, source, estimator->done);
+    apgt_held_threshold(&routes->held, &config->threshold,
+                        config->max_taps > 0 ? config->max_taps : APGT_ESTIMATOR_MAX_ACTIVE,
+                        routes->values, &routes->slopes);
+    apgt_held_set(&routes->held, estimator->done, routes->values, moving ? &routes->slopes : NULL,
+                  apgt_routes_offset(routes, source));
+}
+
+static void update(apgt_estimator* estimator)
+{
+    apgt_routes* routes = &estimator->routes;
+    if (!estimator->frozen && apgt_routes_update(routes, estimator->done))
+        apgt_quality_renew(&estimator->quality);
+    if (!estimator->frozen && !routes->taps_given && estimator->config.max_taps > 0)
+        apgt_estimator_hold_taps(estimator, true);
+    const apgt_route chosen = apgt_estimator_route(estimator);
+    const bool has_echoes = chosen == APGT_HELD
+                                ? routes->held.count > 0
+                                : chosen >= APGT_DENSE || routes->sparse.tracker.model.count > 1;
+    apgt_quality_judge_lock(&estimator->quality, has_echoes, routes->refit.search.scan.colour,
+                            estimator->done);
+}
+
+/* Handles samples up to the next update or the end of the input. */
+static void advance(apgt_estimator* estimator, float* residual, float* prediction)
+{
+    run r;
+    r.from = estimator->done / APGT_CHUNK * APGT_CHUNK;
+    int64_t due = estimator->frozen ? (r.from / APGT_LONGEST_HOP + 1) * APGT_LONGEST_HOP
+                                    : apgt_routes_next_update(&estimator->routes);
+    int64_t end = APGT_MIN(estimator->history.filled, due);
+    r.count = apgt_round_up((int)(end - r.from), APGT_CHUNK);
+    predict(estimator, &r);
+
+    const int chunks = note_chunks(estimator, &r, (int)(end - r.from) / APGT_CHUNK);
+    const bool alarm = !estimator->frozen && estimator->routes.schedule.alarm.raised;
+    if (alarm)
+        end = due = r.from + chunks * APGT_CHUNK;
+    put_out(estimator, &r, end, residual, prediction);
     estimator->done = end;
-    estimator->samples += count;
-    if (alarm && pace->hop_start < end - APGT_CHUNK)
-        apgt_estimator_end_hop(estimator, end - APGT_CHUNK, false);
-    if (alarm || end == hop_end)
-        apgt_estimator_end_hop(estimator, end, alarm);
-    return count;
+    if (alarm && !(estimator->routes.energies[APGT_SPARSE] < OVERFLOW_ENERGY))
+        apgt_estimator_reset(estimator);
+    else if (end == due)
+        update(estimator);
 }
 
 void apgt_estimator_process(apgt_estimator* estimator, const float* reference,
                             const float* received, float* residual, float* prediction, size_t count)
 {
     apgt_history* history = &estimator->history;
-    const size_t width = history->type;
+    const int64_t first = estimator->done;
     const unsigned long float_mode = apgt_flush_denormals();
-    for (size_t n = 0; n < count;) {
-        const int shift = apgt_history_make_room(history);
-        estimator->done -= shift;
-        estimator->pace.hop_start -= shift;
-        estimator->tracker.anchor -= shift;
-        apgt_history_append(history, reference + n * width, received + n * width,
-                            (int)APGT_MIN(count - n, APGT_LONGEST_HOP));
-        while (estimator->done < history->filled)
-            n += advance(estimator, residual ? residual + n * width : NULL,
-                         prediction ? prediction + n * width : NULL);
+    for (size_t n = 0; n < count * history->type; n = (estimator->done - first) * history->type) {
+        if (estimator->done == history->filled)
+            apgt_history_append(history, reference + n, received + n,
+                                (int)APGT_MIN(count - n / history->type, APGT_LONGEST_HOP));
+        advance(estimator, residual ? residual + n : NULL, prediction ? prediction + n : NULL);
     }
     apgt_restore_denormals(float_mode);
 }

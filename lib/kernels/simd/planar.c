@@ -1,12 +1,46 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 #include "kernels/planar.h"
 
-#include "vec.h"
+#include "cvec.h"
 
 #include <stdbool.h>
 
-/* Vectors predicted at once: enough independent sums to hide the latency of a multiply-add. */
-enum { TILE = LANES == 16 ? 4 : 2, TAPS_AT_ONCE = LANES == 16 ? 4 : 2 };
+#if APGT_LANES == 16
+#include <immintrin.h>
+#endif
+
+enum {
+    CHUNK_VECTORS = APGT_CHUNK / LANES,
+    TILE = 4, /* vectors at once: enough independent sums to hide the latency of a multiply-add */
+    GRAM_TILE = LANES == 16 ? 3 : 2 /* signals each way, as far as the registers go */
+};
+
+APGT_INLINE cvec get(apgt_planar x, ptrdiff_t n, bool complex)
+{
+    return (cvec){load_once(x.re + n), complex ? load_once(x.im + n) : splat(0)};
+}
+
+APGT_INLINE void put(apgt_planar x, ptrdiff_t n, cvec value, bool complex)
+{
+    store(x.re + n, value.re);
+    if (complex)
+        store(x.im + n, value.im);
+}
+
+APGT_INLINE cvec multiply_add(cvec sum, cvec a, cvec b, bool complex)
+{
+    return complex ? cmadd(sum, a, b) : (cvec){sum.re + a.re * b.re, sum.im};
+}
+
+/* Calls tile(n, vectors, ...) along `count` samples, with `vectors` known to the compiler. */
+#define IN_TILES(tile, count, ...)                                                                 \
+    do {                                                                                           \
+        int n_ = 0;                                                                                \
+        for (; n_ + TILE * LANES <= (count); n_ += TILE * LANES)                                   \
+            tile(n_, TILE, __VA_ARGS__);                                                           \
+        for (; n_ < (count); n_ += APGT_CHUNK)                                                     \
+            tile(n_, CHUNK_VECTORS, __VA_ARGS__);                                                  \
+    } while (0)
 
 static void split(const float* restrict interleaved, apgt_planar out, int count)
 {
@@ -35,179 +69,269 @@ static void join(apgt_planar in, float gain, float* restrict interleaved, int co
     }
 }
 
-typedef struct {
-    const apgt_moving_tap *taps, *offset;
-    int tap_count, time;
-    apgt_planar x, y, prediction, residual;
-} convolution;
-
-APGT_INLINE void predict_tile(const convolution* c, int start, int vectors, bool complex,
-                              bool moving)
+/*
+ * The vector at n - delay, where pair holds those at n - LANES and at n. With 16 lanes every such
+ * load would cross a line of cache, and taking it from the pair is twice as quick.
+ */
+APGT_INLINE cvec delayed(apgt_planar x, ptrdiff_t n, const cvec* pair, int delay, bool complex)
 {
-    static const float RAMP[16] = {0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15};
-    vec t[TILE], re[TILE], im[TILE];
-    for (int v = 0; v < vectors; v++) {
-        t[v] = load(RAMP) + (float)(c->time + start + v * LANES);
-        re[v] = moving ? c->offset->re + c->offset->slope_re * t[v] : splat(0);
-        im[v] = moving ? c->offset->im + c->offset->slope_im * t[v] : splat(0);
-    }
-    for (const apgt_moving_tap* tap = c->taps; tap < c->taps + c->tap_count; tap++) {
-        const ptrdiff_t from = start - tap->delay;
-        for (int v = 0; v < vectors; v++) {
-            const vec gain_re = moving ? tap->re + tap->slope_re * t[v] : splat(tap->re);
-            const vec x_re = load_once(c->x.re + from + v * LANES);
-            re[v] += gain_re * x_re;
-            if (complex) {
-                const vec gain_im = moving ? tap->im + tap->slope_im * t[v] : splat(tap->im);
-                const vec x_im = load_once(c->x.im + from + v * LANES);
-                im[v] += gain_im * x_re;
-                re[v] -= gain_im * x_im;
-                im[v] += gain_re * x_im;
+#if APGT_LANES == 16
+    (void)x, (void)n, (void)complex;
+    const __m512i lanes =
+        (__m512i)((ivec){16, 17, 18, 19, 20, 21, 22, 23, 24, 25, 26, 27, 28, 29, 30, 31} - delay);
+    return (cvec){_mm512_permutex2var_ps(pair[0].re, lanes, pair[1].re),
+                  _mm512_permutex2var_ps(pair[0].im, lanes, pair[1].im)};
+#else
+    (void)pair;
+    return get(x, n - delay, complex);
+#endif
+}
+
+APGT_INLINE void filter_tile(int n, int vectors, const float* const* taps, int filters,
+                             int tap_count, apgt_planar x, const apgt_planar* out, bool complex)
+{
+    cvec sums[3][TILE];
+    for (int j = 0; j < filters; j++)
+        for (int v = 0; v < vectors; v++)
+            sums[j][v] = csplat(0, 0);
+    for (int first = 0; first < tap_count; first += LANES) {
+        cvec loaded[TILE + 1];
+        for (int v = 0; v <= vectors; v++)
+            loaded[v] = get(x, n - first + (v - 1) * LANES, complex);
+        for (int k = first; k < tap_count && k < first + LANES; k++)
+            for (int v = 0; v < vectors; v++) {
+                const cvec in = delayed(x, n - first + v * LANES, loaded + v, k - first, complex);
+                for (int j = 0; j < filters; j++) {
+                    sums[j][v].re += taps[j][k] * in.re;
+                    sums[j][v].im += taps[j][k] * in.im;
+                }
             }
-        }
     }
-    for (int v = 0; v < vectors; v++) {
-        const int n = start + v * LANES;
-        store(c->prediction.re + n, re[v]);
-        if (complex)
-            store(c->prediction.im + n, im[v]);
-        if (moving)
-            store(c->residual.re + n, load(c->y.re + n) - re[v]);
-        if (moving && complex)
-            store(c->residual.im + n, load(c->y.im + n) - im[v]);
-    }
+    for (int j = 0; j < filters; j++)
+        for (int v = 0; v < vectors; v++)
+            put(out[j], n + v * LANES, sums[j][v], complex);
 }
 
-APGT_INLINE void predict_tiles(const convolution* c, int count, bool complex, bool moving)
+static void filter(const float* const* taps, int filters, int tap_count, apgt_planar x,
+                   const apgt_planar* out, int count)
 {
-    int n = 0;
-    for (; n + TILE * LANES <= count; n += TILE * LANES)
-        predict_tile(c, n, TILE, complex, moving);
-    if (n < count)
-        predict_tile(c, n, 2, complex, moving);
-}
-
-static void predict(const apgt_moving_tap* taps, int tap_count, const apgt_moving_tap* offset,
-                    int time, apgt_planar x, apgt_planar y, apgt_planar prediction,
-                    apgt_planar residual, int count)
-{
-    const convolution c = {taps, offset, tap_count, time, x, y, prediction, residual};
-    if (x.im)
-        predict_tiles(&c, count, true, true);
+    if (filters == 1 && x.im)
+        IN_TILES(filter_tile, count, taps, 1, tap_count, x, out, true);
+    else if (filters == 1)
+        IN_TILES(filter_tile, count, taps, 1, tap_count, x, out, false);
+    else if (x.im)
+        IN_TILES(filter_tile, count, taps, 3, tap_count, x, out, true);
     else
-        predict_tiles(&c, count, false, true);
+        IN_TILES(filter_tile, count, taps, 3, tap_count, x, out, false);
 }
 
-static void filter(const apgt_moving_tap* taps, int tap_count, apgt_planar x, apgt_planar out,
-                   int count)
+APGT_INLINE void convolve_tile(int n, int vectors, apgt_planar taps, int tap_count, apgt_planar x,
+                               apgt_planar y, apgt_planar out, bool complex)
 {
-    const convolution c = {.taps = taps, .tap_count = tap_count, .x = x, .prediction = out};
-    if (x.im)
-        predict_tiles(&c, count, true, false);
-    else
-        predict_tiles(&c, count, false, false);
-}
-
-APGT_INLINE void correlate_some(const apgt_moving_tap* taps, int tap_count, apgt_planar x,
-                                apgt_planar e, int count, float* re, float* im, bool complex)
-{
-    vec sums[TAPS_AT_ONCE][4] = {0};
-    for (ptrdiff_t n = 0; n < count; n += LANES) {
-        const vec e_re = load(e.re + n), e_im = complex ? load(e.im + n) : e_re;
-        for (int k = 0; k < tap_count; k++) {
-            const vec x_re = load_once(x.re - taps[k].delay + n);
-            sums[k][0] += e_re * x_re;
-            if (complex) {
-                const vec x_im = load_once(x.im - taps[k].delay + n);
-                sums[k][1] += e_im * x_im;
-                sums[k][2] += e_im * x_re;
-                sums[k][3] += e_re * x_im;
-            }
-        }
-    }
+    cvec sums[TILE];
+    for (int v = 0; v < vectors; v++)
+        sums[v] = csplat(0, 0);
     for (int k = 0; k < tap_count; k++) {
-        re[k] = total(sums[k][0] + sums[k][1]);
-        im[k] = complex ? total(sums[k][2] - sums[k][3]) : 0;
+        const cvec tap = csplat(taps.re[k], complex ? taps.im[k] : 0);
+        for (int v = 0; v < vectors; v++)
+            sums[v] = multiply_add(sums[v], tap, get(x, n - k + v * LANES, complex), complex);
     }
+    for (int v = 0; v < vectors; v++)
+        put(out, n + v * LANES, cadd(get(y, n + v * LANES, complex), sums[v]), complex);
 }
 
-APGT_INLINE void correlate_all(const apgt_moving_tap* taps, int tap_count, apgt_planar x,
-                               apgt_planar e, int count, float* re, float* im, bool complex)
-{
-    int k = 0;
-    for (; k + TAPS_AT_ONCE <= tap_count; k += TAPS_AT_ONCE)
-        correlate_some(taps + k, TAPS_AT_ONCE, x, e, count, re + k, im + k, complex);
-    for (; k < tap_count; k++)
-        correlate_some(taps + k, 1, x, e, count, re + k, im + k, complex);
-}
-
-static void correlate(const apgt_moving_tap* taps, int tap_count, apgt_planar x, apgt_planar e,
-                      int count, float* re, float* im)
+static void convolve(apgt_planar taps, int tap_count, apgt_planar x, apgt_planar y, apgt_planar out,
+                     int count)
 {
     if (x.im)
-        correlate_all(taps, tap_count, x, e, count, re, im, true);
+        IN_TILES(convolve_tile, count, taps, tap_count, x, y, out, true);
     else
-        correlate_all(taps, tap_count, x, e, count, re, im, false);
+        IN_TILES(convolve_tile, count, taps, tap_count, x, y, out, false);
 }
 
-static void add(apgt_planar y, apgt_planar x, float re, float im, int count)
+APGT_INLINE void mix_tile(int n, int vectors, const apgt_term* terms, int term_count, int from,
+                          const float* times, apgt_planar out, bool complex)
 {
-    for (int n = 0; n < count; n += LANES) {
-        const vec x_re = load(x.re + n), x_im = x.im ? load(x.im + n) : splat(0);
-        store(y.re + n, load(y.re + n) + re * x_re - im * x_im);
-        if (x.im)
-            store(y.im + n, load(y.im + n) + re * x_im + im * x_re);
+    cvec sums[TILE];
+    vec t[TILE];
+    for (int v = 0; v < vectors; v++) {
+        sums[v] = csplat(0, 0);
+        t[v] = load(times + n + v * LANES);
     }
+    for (const apgt_term* term = terms; term < terms + term_count; term++)
+        for (int v = 0; v < vectors; v++) {
+            const cvec gain = {term->re[0] + t[v] * (term->re[1] + t[v] * term->re[2]),
+                               term->im[0] + t[v] * (term->im[1] + t[v] * term->im[2])};
+            sums[v] = multiply_add(sums[v], gain, get(term->signal, from + n + v * LANES, complex),
+                                   complex);
+        }
+    for (int v = 0; v < vectors; v++)
+        put(out, n + v * LANES, sums[v], complex);
+}
+
+static void mix(const apgt_term* terms, int term_count, int from, const float* times,
+                apgt_planar out, int count)
+{
+    if (out.im)
+        IN_TILES(mix_tile, count, terms, term_count, from, times, out, true);
+    else
+        IN_TILES(mix_tile, count, terms, term_count, from, times, out, false);
+}
+
+static void add(apgt_planar y, apgt_planar x, float re, float im, apgt_planar out, int count)
+{
+    const cvec gain = csplat(re, im);
+    if (x.im)
+        for (int n = 0; n < count; n += LANES)
+            put(out, n, cmadd(get(y, n, true), gain, get(x, n, true)), true);
+    else
+        for (int n = 0; n < count; n += LANES)
+            store(out.re + n, load(y.re + n) + re * load(x.re + n));
+}
+
+/* A tile on the diagonal leaves out its lower half. Signals beyond the last repeat the last. */
+APGT_INLINE void gram_tile(const apgt_planar* signals, int signal_count, int row, int column,
+                           int count, apgt_matrix gram, bool diagonal, bool complex)
+{
+    apgt_planar left[GRAM_TILE], right[GRAM_TILE];
+    cvec sums[GRAM_TILE][GRAM_TILE];
+    for (int i = 0; i < GRAM_TILE; i++) {
+        left[i] = signals[row + i < signal_count ? row + i : signal_count - 1];
+        right[i] = signals[column + i < signal_count ? column + i : signal_count - 1];
+        for (int j = 0; j < GRAM_TILE; j++)
+            sums[i][j] = csplat(0, 0);
+    }
+    for (int n = 0; n < count; n += LANES) {
+        cvec b[GRAM_TILE];
+        for (int j = 0; j < GRAM_TILE; j++)
+            b[j] = get(right[j], n, complex);
+        for (int i = 0; i < GRAM_TILE; i++) {
+            const cvec a = diagonal ? b[i] : get(left[i], n, complex);
+            for (int j = diagonal ? i : 0; j < GRAM_TILE; j++) {
+                sums[i][j].re += a.re * b[j].re;
+                if (complex)
+                    sums[i][j].re += a.im * b[j].im;
+                if (complex && !(diagonal && i == j))
+                    sums[i][j].im = sums[i][j].im + a.re * b[j].im - a.im * b[j].re;
+            }
+        }
+    }
+    for (int i = 0; i < GRAM_TILE; i++)
+        for (int j = diagonal ? i : 0; j < GRAM_TILE; j++) {
+            if (column + j >= signal_count)
+                continue;
+            gram.re[(row + i) * gram.stride + column + j] += total(sums[i][j].re);
+            if (complex)
+                gram.im[(row + i) * gram.stride + column + j] += total(sums[i][j].im);
+        }
+}
+
+APGT_INLINE void gram_tiles(const apgt_planar* signals, int signal_count, int count,
+                            apgt_matrix gram, bool complex)
+{
+    for (int row = 0; row < signal_count; row += GRAM_TILE) {
+        gram_tile(signals, signal_count, row, row, count, gram, true, complex);
+        for (int column = row + GRAM_TILE; column < signal_count; column += GRAM_TILE)
+            gram_tile(signals, signal_count, row, column, count, gram, false, complex);
+    }
+}
+
+static void gram(const apgt_planar* signals, int signal_count, int count, apgt_matrix out)
+{
+    if (signals->im)
+        gram_tiles(signals, signal_count, count, out, true);
+    else
+        gram_tiles(signals, signal_count, count, out, false);
+}
+
+APGT_INLINE void border_tile(const apgt_planar* signals, int row, int rows, int last, int count,
+                             apgt_matrix gram, bool complex)
+{
+    cvec cross[GRAM_TILE], squares[GRAM_TILE];
+    for (int i = 0; i < rows; i++)
+        cross[i] = squares[i] = csplat(0, 0);
+    for (int n = 0; n < count; n += LANES) {
+        const cvec b = get(signals[last], n, complex);
+        for (int i = 0; i < rows; i++) {
+            const cvec a = get(signals[row + i], n, complex);
+            cross[i] = multiply_add(cross[i], cconj(a), b, complex);
+            squares[i] = (cvec){squares[i].re + a.re * a.re, squares[i].im + a.im * a.im};
+        }
+    }
+    for (int i = 0; i < rows; i++) {
+        const int start = (row + i) * gram.stride;
+        gram.re[start + row + i] += total(squares[i].re + squares[i].im);
+        if (row + i == last)
+            continue;
+        gram.re[start + last] += total(cross[i].re);
+        gram.im[start + last] += total(cross[i].im);
+    }
+}
+
+APGT_INLINE void border_tiles(const apgt_planar* signals, int signal_count, int count,
+                              apgt_matrix gram, bool complex)
+{
+    int row = 0;
+    for (; row + GRAM_TILE <= signal_count; row += GRAM_TILE)
+        border_tile(signals, row, GRAM_TILE, signal_count - 1, count, gram, complex);
+    for (; row < signal_count; row++)
+        border_tile(signals, row, 1, signal_count - 1, count, gram, complex);
+}
+
+static void gram_border(const apgt_planar* signals, int signal_count, int count, apgt_matrix out)
+{
+    if (signals->im)
+        border_tiles(signals, signal_count, count, out, true);
+    else
+        border_tiles(signals, signal_count, count, out, false);
 }
 
 static apgt_moments moments(apgt_planar x, int count)
 {
-    vec re = {0}, im = {0}, energy[4] = {0};
-    for (int n = 0; n < count; n += 2 * LANES) {
-        const vec a = load(x.re + n), b = load(x.re + n + LANES);
-        re += a + b;
-        energy[0] += a * a;
-        energy[1] += b * b;
-        if (x.im) {
-            const vec c = load(x.im + n), d = load(x.im + n + LANES);
-            im += c + d;
-            energy[2] += c * c;
-            energy[3] += d * d;
-        }
+    cvec sum = csplat(0, 0);
+    vec squares = {0};
+    for (int n = 0; n < count; n += LANES) {
+        const cvec in = get(x, n, x.im);
+        sum = cadd(sum, in);
+        squares += cdot(in, in);
     }
-    return (apgt_moments){total(re), total(im),
-                          total((energy[0] + energy[1]) + (energy[2] + energy[3]))};
+    return (apgt_moments){total(sum.re), total(sum.im), total(squares)};
 }
 
-static void energies(apgt_planar x, int count, float* out)
+static void energies(apgt_planar x, float re, float im, int count, float* out)
 {
     for (int start = 0; start < count; start += APGT_CHUNK) {
         vec sum = {0};
         for (int n = start; n < start + APGT_CHUNK; n += LANES) {
-            sum += load(x.re + n) * load(x.re + n);
-            if (x.im)
-                sum += load(x.im + n) * load(x.im + n);
+            const cvec in = csub(get(x, n, x.im), csplat(re, im));
+            sum += cdot(in, in);
         }
         *out++ = total(sum);
     }
 }
 
-static void centre(apgt_planar x, float mean_re, float mean_im, float gain, apgt_planar out,
-                   int count)
+static void limit(apgt_planar residual, apgt_planar received, apgt_planar prediction,
+                  const float* allowances, apgt_planar out, int count)
 {
     for (int n = 0; n < count; n += LANES) {
-        store(out.re + n, gain * (load(x.re + n) - mean_re));
-        if (x.im)
-            store(out.im + n, gain * (load(x.im + n) - mean_im));
+        const cvec e = get(residual, n, out.im), y = get(received, n, out.im);
+        const ivec harmless = cdot(e, e) <= 2 * cdot(y, y) + allowances[n / APGT_CHUNK];
+        const cvec kept = prediction.re ? get(prediction, n, out.im) : e;
+        const cvec withheld = prediction.re ? csplat(0, 0) : y;
+        put(out, n,
+            (cvec){choose(harmless, kept.re, withheld.re), choose(harmless, kept.im, withheld.im)},
+            out.im);
     }
 }
 
 APGT_DEFINE_KERNELS(planar) = {.split = split,
                                .join = join,
-                               .predict = predict,
                                .filter = filter,
-                               .correlate = correlate,
+                               .convolve = convolve,
+                               .mix = mix,
                                .add = add,
+                               .gram = gram,
+                               .gram_border = gram_border,
                                .moments = moments,
                                .energies = energies,
-                               .centre = centre};
+                               .limit = limit};

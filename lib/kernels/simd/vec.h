@@ -8,10 +8,12 @@
 #include <stdint.h>
 #include <string.h>
 
-enum { LANES = APGT_LANES };
+enum { LANES = APGT_LANES, DOUBLES = LANES / 2 };
 
 typedef float vec __attribute__((vector_size(4 * APGT_LANES)));
 typedef int32_t ivec __attribute__((vector_size(4 * APGT_LANES)));
+/* A pointer to any double may be cast to a pointer to this. */
+typedef double dvec __attribute__((vector_size(4 * APGT_LANES), aligned(8), may_alias));
 
 #define APGT_INLINE static inline __attribute__((always_inline))
 

@@ -22,15 +22,6 @@ std::vector<echo> scattered(unsigned seed, int count, int span, double doppler, 
     return echoes;
 }
 
-std::vector<echo> dense(unsigned seed, int span)
-{
-    std::mt19937 random(seed);
-    std::vector<echo> echoes;
-    for (auto gain : noise(random, APGT_COMPLEX, span, 1 / std::sqrt(span)))
-        echoes.push_back({double(echoes.size()), gain});
-    return echoes;
-}
-
 double tracking_db(const scene& s, int num_taps)
 {
     return estimator(s.type, num_taps).run(s).error_db(s, s.received.size() / 2);
@@ -47,7 +38,7 @@ APGT_TEST(taps_follow_the_convention)
         for (const auto& path : three_paths)
             expected[16 + size_t(path.delay)] = type == APGT_REAL ? path.gain.real() : path.gain;
         ASSERT_BELOW(db(add(e.run(s).taps(), expected, -1)) - db(expected), -55);
-        ASSERT_BELOW(e.status().active_taps, 8);
+        ASSERT_BELOW(e.status().active_taps, 6);
         const signal sum = add(e.residual, e.prediction);
         ASSERT_BELOW(db(add({sum.begin() + 16, sum.end()}, s.received, -1)), -130);
     }
@@ -181,7 +172,7 @@ APGT_TEST(ofdm_edges_cause_no_bursts_of_error)
         estimator e(APGT_COMPLEX, 64);
         ASSERT_BELOW(e.run(s).error_db(s, 20000), -41);
         for (size_t n = 20000; n < 48000; n += 2192)
-            ASSERT_BELOW(e.error_db(s, n, n + 2192), -33);
+            ASSERT_BELOW(e.error_db(s, n, n + 2192), -38);
     }
 }
 

@@ -163,3 +163,18 @@ APGT_TEST(precursor_sets_the_latency_and_outputs_may_overwrite_inputs)
         CPPUNIT_ASSERT(unpack(x, APGT_COMPLEX) == apart.prediction);
     }
 }
+
+APGT_TEST(a_long_tracking_time_leaves_a_moving_echo_in_the_residual)
+{
+    for (auto kind : {waveform::white, waveform::ofdm})
+        for (double doppler : {1e-4, 1e-3}) {
+            scene s(APGT_COMPLEX, kind, three_paths, 50, 100000);
+            const signal target = propagate(s.reference, s.type, {{25, 0.03, doppler}});
+            s.received = add(s.received, target);
+            auto config = apgt_estimator_defaults(s.type, 64);
+            config.precursor = 0;
+            config.tracking_time = 1e5;
+            const signal residual = estimator(config).run(s).residual;
+            ASSERT_BELOW(db(add(residual, target, -1), 50000), db(target) - 12);
+        }
+}

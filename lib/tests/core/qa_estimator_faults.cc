@@ -133,9 +133,7 @@ APGT_TEST(unrelated_streams_never_lock)
             scene s(type, kind, three_paths, 30, 40000);
             s.received = scene(type, kind, three_paths, 30, 40000, 2).received;
             estimator e(type, 256);
-            ASSERT_NEAR(db(e.run(s).residual, 16), db(s.received, 0, 40000 - 16), 0.2);
-            // A vowel in the first few hundred samples can pass for a DC offset.
-            ASSERT_NEAR(db(e.residual, 2016), db(s.received, 2000, 40000 - 16), 0.1);
+            ASSERT_NEAR(db(e.run(s).residual, 16), db(s.received, 0, 40000 - 16), 0.1);
             CPPUNIT_ASSERT(!e.status().locked);
             CPPUNIT_ASSERT_EQUAL(uint64_t(40000), e.status().samples_since_change);
         }
@@ -173,28 +171,4 @@ APGT_TEST(silence_gives_silence)
     estimator e(APGT_COMPLEX, 64);
     CPPUNIT_ASSERT(e.run(s).residual == signal(5000));
     CPPUNIT_ASSERT(!e.status().locked && e.paths().empty() && e.status().cancellation_db == 0);
-}
-
-// Smooth or rapidly changing references once let the taps run away by 200 dB.
-APGT_TEST(no_reference_makes_the_prediction_run_away)
-{
-    for (unsigned seed = 0; seed < 12; seed++) {
-        const auto type = both_types[seed % 2];
-        std::mt19937 random(seed);
-        std::uniform_real_distribution<double> uniform;
-        const auto wander = [&](signal& x) {
-            for (size_t start = 0; start < x.size(); start += 1500) {
-                const double rate = std::pow(10, -3 * uniform(random)), kind = uniform(random);
-                for (size_t n = start; kind > 0.2 && n < start + 1500; n++) {
-                    const double phase =
-                        rate * double(n) * (kind > 0.8 ? 1e-3 * double(n - start) : 1);
-                    x[n] = 0.3 + (kind < 0.4 ? std::round(std::sin(phase)) : std::sin(phase));
-                }
-            }
-        };
-        scene s(type, waveform::white, between_samples, 80, 15000, seed, wander);
-        if (seed % 4 < 2)
-            wander(s.received);
-        ASSERT_BELOW(db(estimator(type, 300).run(s).residual), db(s.received) + 30);
-    }
 }

@@ -1,21 +1,22 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// The estimator's kernels against plain loops, at every small length and pointer offset.
+// The estimator's kernels against plain loops, at many small lengths and pointer offsets.
 #include "support/check.h"
 #include "support/signals.h"
 
 extern "C" {
 #include "kernels/bank.h"
-#include "kernels/lags.h"
+#include "kernels/bins.h"
 #include "kernels/planar.h"
-#include "kernels/strips.h"
 }
+
+#include <numeric>
 
 using namespace test;
 
 namespace
 {
 
-constexpr double tolerance = 2e-4;
+constexpr int room = 320;
 
 struct planes {
     planes(const signal& values, apgt_sample_type sample_type) : type(sample_type)
@@ -32,250 +33,221 @@ struct planes {
     std::vector<float> re, im;
 };
 
+struct square {
+    static constexpr int size = 2 * APGT_ROW_GROUP;
+
+    square() = default;
+    explicit square(std::mt19937& random)
+    {
+        const signal values = noise(random, APGT_COMPLEX, re.size());
+        for (size_t i = 0; i < re.size(); i++) {
+            re[i] = values[i].real();
+            im[i] = values[i].imag();
+        }
+    }
+    operator apgt_matrix() { return {re.data(), im.data(), size}; }
+    sample operator()(int row, int column) const
+    {
+        return {re[row * size + column], im[row * size + column]};
+    }
+
+    std::vector<double> re = std::vector<double>(size_t(size) * size), im = re;
+};
+
 void expect(sample got, sample wanted)
 {
-    ASSERT_BELOW(std::abs(got - wanted), tolerance * (1 + std::abs(wanted)));
+    ASSERT_BELOW(std::abs(got - wanted), 2e-4 * (1 + std::abs(wanted)));
 }
 
-apgt_strip strip_of(const signal& values)
+/// Calls check(random, type, terms, count, start).
+template <class Check>
+void for_each_shape(Check check)
 {
-    apgt_strip strip{};
-    for (size_t k = 0; k < values.size(); k++) {
-        strip.re[k] = float(values[k].real());
-        strip.im[k] = float(values[k].imag());
-    }
-    return strip;
-}
-
-sample at(const apgt_strip& strip, int k) { return {strip.re[k], strip.im[k]}; }
-
-void check_convolutions(std::mt19937& random, apgt_sample_type type, int tap_count, int count,
-                        int start)
-{
-    const auto* kernels = APGT_KERNELS(planar);
-    planes x(noise(random, type, 260), type), y(noise(random, type, 260), type);
-    planes prediction(signal(260), type), residual = prediction, filtered = prediction;
-    const signal gains = noise(random, type, tap_count + 1),
-                 slopes = noise(random, type, tap_count + 1, 0.01);
-    std::vector<apgt_moving_tap> taps;
-    for (int k = 0; k <= tap_count; k++)
-        taps.push_back({3 * k, float(gains[k].real()), float(gains[k].imag()),
-                        float(slopes[k].real()), float(slopes[k].imag())});
-    std::vector<float> re(tap_count + 1), im(tap_count + 1);
-    kernels->predict(taps.data(), tap_count, &taps.back(), -7, x.at(start), y.at(start),
-                     prediction.at(start), residual.at(start), count);
-    kernels->filter(taps.data(), tap_count, x.at(start), filtered.at(start), count);
-    kernels->correlate(taps.data(), tap_count, x.at(start), y.at(start), count, re.data(),
-                       im.data());
-
-    signal correlation(tap_count);
-    for (int n = start; n < start + count; n++) {
-        const double time = n - start - 7;
-        sample moving = gains.back() + time * slopes.back(), still = 0;
-        for (int k = 0; k < tap_count; k++) {
-            moving += (gains[k] + time * slopes[k]) * x[n - 3 * k];
-            still += gains[k] * x[n - 3 * k];
-            correlation[k] += y[n] * std::conj(x[n - 3 * k]);
-        }
-        expect(prediction[n], moving);
-        expect(residual[n], y[n] - moving);
-        expect(filtered[n], still);
-    }
-    CPPUNIT_ASSERT(prediction[start + count] == 0.0);
-    for (int k = 0; k < tap_count; k++)
-        expect({re[k], im[k]}, correlation[k]);
+    std::mt19937 random(1);
+    for (auto type : both_types)
+        for (int terms : {1, 2, 3, 7, 14})
+            for (int count : {16, 48, 64, 144})
+                for (int start : {128, 129, 135})
+                    check(random, type, terms, count, start);
 }
 
 } // namespace
 
-APGT_TEST(sparse_convolution_and_correlation)
+APGT_TEST(filters_are_convolutions)
 {
-    std::mt19937 random(1);
-    for (auto type : both_types)
-        for (int tap_count = 0; tap_count < 10; tap_count++)
-            for (int count = 0; count <= 160; count += APGT_CHUNK)
-                for (int start = 32; start < 48; start++)
-                    check_convolutions(random, type, tap_count, count, start);
+    for_each_shape([](auto& random, auto type, int terms, int count, int start) {
+        const auto* kernels = APGT_KERNELS(planar);
+        const int length = 5 * terms;
+        planes x(noise(random, type, room), type), y(noise(random, type, room), type);
+        planes taps(noise(random, type, room), type), sum(signal(room), type), one = sum,
+                                                                               three = sum;
+        const float* const filters[] = {&taps.re[0], &taps.re[1], &taps.re[2]};
+        planes unused = sum;
+        const apgt_planar single = one.at(0),
+                          triple[] = {unused.at(0), unused.at(count), three.at(0)};
+        kernels->convolve(taps.at(0), length, x.at(start), y.at(start), sum.at(0), count);
+        kernels->filter(filters, 1, length, x.at(start), &single, count);
+        kernels->filter(filters, 3, length, x.at(start), triple, count);
+        for (int n = 0; n < count; n++) {
+            sample wanted[3] = {y[start + n]};
+            for (int k = 0; k < length; k++) {
+                wanted[0] += taps[k] * x[start + n - k];
+                wanted[1] += taps[k].real() * x[start + n - k];
+                wanted[2] += taps[k + 2].real() * x[start + n - k];
+            }
+            expect(sum[n], wanted[0]);
+            expect(one[n], wanted[1]);
+            expect(three[n], wanted[2]);
+        }
+    });
 }
 
-APGT_TEST(sums_and_scaling)
+APGT_TEST(a_mix_has_gains_that_are_polynomials_in_time)
+{
+    for_each_shape([](auto& random, auto type, int terms, int count, int start) {
+        planes x(noise(random, type, room), type), gains(noise(random, type, room), type);
+        planes times(noise(random, APGT_REAL, room), APGT_REAL), out(signal(room), type);
+        std::vector<apgt_term> list(terms);
+        for (int k = 0; k < terms; k++) {
+            list[k].signal = x.at(start - k);
+            std::copy_n(gains.re.begin() + 3L * k, 3, list[k].re);
+            std::copy_n(gains.im.begin() + 3L * k, 3, list[k].im);
+        }
+        APGT_KERNELS(planar)->mix(list.data(), terms, 16, times.re.data(), out.at(0), count);
+        for (int n = 0; n < count; n++) {
+            sample wanted = 0;
+            for (int k = 0; k < 3 * terms; k++)
+                wanted += gains[k] * std::pow(times[n].real(), k % 3) * x[start - k / 3 + 16 + n];
+            expect(out[n], wanted);
+        }
+    });
+}
+
+APGT_TEST(gram_matrices_and_energies_are_inner_products)
+{
+    for_each_shape([](auto& random, auto type, int terms, int count, int start) {
+        const auto* kernels = APGT_KERNELS(planar);
+        planes x(noise(random, type, room), type);
+        std::vector<apgt_planar> signals(terms);
+        for (int k = 0; k < terms; k++)
+            signals[k] = x.at(start - k);
+        square whole, border;
+        kernels->gram(signals.data(), terms, count, whole);
+        kernels->gram_border(signals.data(), terms, count, border);
+        for (int i = 0; i < terms; i++)
+            for (int j = i; j < terms; j++) {
+                sample wanted = 0;
+                for (int n = start; n < start + count; n++)
+                    wanted += std::conj(x[n - i]) * x[n - j];
+                expect(whole(i, j), wanted);
+                expect(border(i, j), i == j || j == terms - 1 ? wanted : 0);
+            }
+        float energies[room / APGT_CHUNK];
+        kernels->energies(signals[0], 0.5, 0, count, energies);
+        const apgt_moments moments = kernels->moments(signals[0], count);
+        expect(moments.energy, whole(0, 0));
+        expect(std::accumulate(energies, energies + count / APGT_CHUNK, 0.0),
+               moments.energy - moments.re + 0.25 * count);
+    });
+}
+
+APGT_TEST(the_limit_withholds_only_what_would_do_harm)
+{
+    for_each_shape([](auto& random, auto type, int /*terms*/, int count, int start) {
+        planes e(noise(random, type, room), type), y(noise(random, type, room), type);
+        planes p(noise(random, type, room), type), residual(signal(room), type),
+            predicted = residual;
+        const planes allowances(noise(random, APGT_REAL, room), APGT_REAL);
+        const auto limit = APGT_KERNELS(planar)->limit;
+        limit(e.at(start), y.at(start), {}, allowances.re.data(), residual.at(start), count);
+        limit(e.at(start), y.at(start), p.at(start), allowances.re.data(), predicted.at(start),
+              count);
+        for (int n = start; n < start + count; n++) {
+            const bool harm =
+                std::norm(e[n]) > 2 * std::norm(y[n]) + allowances.re[(n - start) / APGT_CHUNK];
+            expect(residual[n], harm ? y[n] : e[n]);
+            expect(predicted[n], harm ? 0 : p[n]);
+        }
+    });
+}
+
+APGT_TEST(spectra_multiply_bin_by_bin)
 {
     std::mt19937 random(2);
-    const auto* kernels = APGT_KERNELS(planar);
-    for (auto type : both_types)
-        for (int count = 0; count <= 128; count += APGT_CHUNK)
-            for (int start = 0; start < 16; start++) {
-                const sample gain = noise(random, type, 1)[0];
-                planes x(noise(random, type, 150), type), centred = x, doubled = x;
-                float energies[4];
-                kernels->energies(x.at(start), count, energies);
-                kernels->centre(x.at(start), float(gain.real()), float(gain.imag()), 3,
-                                centred.at(start), count);
-                kernels->add(doubled.at(start), x.at(start), float(gain.real()), float(gain.imag()),
-                             count);
-                sample sum = 0;
-                double chunks[4] = {};
-                for (int n = start; n < start + count; n++) {
-                    sum += x[n];
-                    chunks[(n - start) / APGT_CHUNK] += std::norm(x[n]);
-                    expect(centred[n], 3.0 * (x[n] - gain));
-                    expect(doubled[n], (1.0 + gain) * x[n]);
-                }
-                for (int i = 0; i < count / APGT_CHUNK; i++)
-                    expect(energies[i], chunks[i]);
-                const auto moments = kernels->moments(x.at(start), count);
-                expect({moments.re, moments.im}, sum);
-                expect(moments.energy, chunks[0] + chunks[1] + chunks[2] + chunks[3]);
-            }
+    const auto* kernels = APGT_KERNELS(bin);
+    const signal a = noise(random, APGT_COMPLEX, 48), b = noise(random, APGT_COMPLEX, 48);
+    const auto left = pack(a, APGT_COMPLEX), right = pack(b, APGT_COMPLEX);
+    auto product = left, cross = left, sum = left;
+    kernels->add_product(product.data(), left.data(), right.data(), 48);
+    kernels->cross_spectrum(cross.data(), left.data(), right.data(), 48);
+    const double energy = kernels->add_cross_spectrum(sum.data(), left.data(), right.data(), 48);
+    for (size_t f = 0; f < a.size(); f++) {
+        expect(unpack(product, APGT_COMPLEX)[f], a[f] + a[f] * b[f]);
+        expect(unpack(cross, APGT_COMPLEX)[f], a[f] * std::conj(b[f]));
+        expect(unpack(sum, APGT_COMPLEX)[f], a[f] + a[f] * std::conj(b[f]));
+    }
+    ASSERT_NEAR(10 * std::log10(energy / 48), db(unpack(cross, APGT_COMPLEX)), 1e-3);
 }
 
-APGT_TEST(split_and_join)
+APGT_TEST(matrix_steps_follow_their_formulas)
 {
     std::mt19937 random(3);
-    const auto* kernels = APGT_KERNELS(planar);
-    for (auto type : both_types)
-        for (int count = 0; count < 70; count++) {
-            const int start = count % 16;
-            const signal values = noise(random, type, 90);
-            planes parts(signal(90), type);
-            std::vector<float> joined(90 * type);
-            kernels->split(&pack(values, type)[start * type], parts.at(start), count);
-            kernels->join(parts.at(start), 2, &joined[start * type], count);
-            for (int n = 0; n < 90; n++)
-                expect(unpack(joined, type)[n],
-                       n >= start && n < start + count ? 2.0 * values[n] : 0.0);
+    const auto* kernels = APGT_KERNELS(matrix);
+    square before(random), w(random), downdated = before, combined, moved = before;
+    constexpr int paths = 5;
+    const double step = 0.7, keep[paths] = {1, 0.9, 0.5, 0, 0.8};
+    kernels->downdate(downdated, 2, 11, w, 0.3);
+    kernels->combine(before, 2, 11, w, combined);
+    kernels->propagate(moved, paths, step, keep);
+    const auto transition = [&](int to, int from) {
+        const int order = from / paths - to / paths;
+        if (to % paths != from % paths || order < 0)
+            return 0.0;
+        return (to < paths ? 1 : keep[to % paths]) * std::pow(step, order) / (order == 2 ? 2 : 1);
+    };
+    for (int c = 0; c < 3 * paths; c++) {
+        sample sum = 0;
+        for (int r = 0; r < 3 * paths; r++) {
+            const double inside = r >= 2 && r < 11;
+            sum += inside * w(0, r) * before(r, c);
+            expect(downdated(r, c), before(r, c) - inside * 0.3 * std::conj(w(0, r)) * w(0, c));
+            sample wanted = 0;
+            for (int i = 0; i < 3 * paths; i++)
+                for (int j = 0; j < 3 * paths; j++)
+                    wanted += transition(r, i) * before(i, j) * transition(c, j);
+            expect(moved(r, c), wanted);
         }
-}
-
-APGT_TEST(strips_at_every_width)
-{
-    std::mt19937 random(4);
-    const auto* kernels = APGT_KERNELS(strip);
-    const __complex__ float gain = {0.6F, -0.3F};
-    for (int width = 1; width <= APGT_STRIP; width++) {
-        const signal a = noise(random, APGT_COMPLEX, width), b = noise(random, APGT_COMPLEX, width);
-        const apgt_strip strips[] = {strip_of(a), {}, strip_of(b)};
-        const int16_t chosen[] = {2, 0};
-        const apgt_columns columns = {strips, chosen, 2, width};
-        apgt_strip sum = strips[0], first = strips[0], second = strips[2], built{}, product{};
-        planes lags(noise(random, APGT_COMPLEX, 2 * APGT_STRIP), APGT_COMPLEX);
-        float re[3], im[3];
-        kernels->add(&sum, &strips[2], gain, width);
-        kernels->rotate(&first, &second, 0.5F, gain, width);
-        kernels->analyse(&columns, &strips[2], 2, re, im);
-        kernels->synthesise(&columns, re, im, 0.5F, &built);
-        kernels->toeplitz(&lags.re[APGT_STRIP], &lags.im[APGT_STRIP], strips, width, product.re,
-                          product.im, width);
-
-        sample inner = 0, own = 0;
-        for (int k = 0; k < width; k++) {
-            inner += std::conj(a[k]) * b[k];
-            own += std::norm(b[k]);
-        }
-        const auto got = kernels->inner(&strips[0], &strips[2], width);
-        expect({__real__ got, __imag__ got}, inner);
-        expect({re[0], im[0]}, 2.0 * inner);
-        for (int k = 0; k < width; k++) {
-            expect(at(sum, k), a[k] + sample(0.6, -0.3) * b[k]);
-            expect(at(first, k), 0.5 * a[k] + sample(0.6, -0.3) * b[k]);
-            expect(at(second, k), 0.5 * b[k] - sample(0.6, 0.3) * a[k]);
-            expect(at(built, k), inner * a[k] + own * b[k]);
-            sample row = 0;
-            for (int j = 0; j < width; j++)
-                row += lags[APGT_STRIP + k - j] * a[j];
-            expect(at(product, k), row);
-        }
+        expect(combined(0, c), sum);
     }
 }
 
-APGT_TEST(correlations_over_lags)
+APGT_TEST(a_bank_without_process_noise_fits_a_parabola)
 {
-    std::mt19937 random(5);
-    const auto* kernels = APGT_KERNELS(lag);
-    for (int count = 16; count <= 96; count += APGT_LAG_GROUP) {
-        const signal a = noise(random, APGT_COMPLEX, count), b = noise(random, APGT_COMPLEX, count);
-        auto product = pack(a, APGT_COMPLEX);
-        float bands[2];
-        kernels->band_energies(product.data(), count, 2, bands);
-        expect(bands[1], std::pow(10, db(a, count / 2) / 10) * count / 2);
-        kernels->cross_spectrum(product.data(), pack(b, APGT_COMPLEX).data(), count);
-
-        planes parts(a, APGT_COMPLEX);
-        const std::vector<float> weights = {1, 2, 3, 4, 5, 6}, ease(count, 0.5F);
-        std::vector<float> score(count, 1), leaked = parts.re;
-        kernels->raise_scores(parts.re.data(), parts.im.data(), weights.data(), ease.data(),
-                              score.data(), count);
-        kernels->leak(leaked.data(), 0.25F, parts.im.data(), count);
-        for (int j = 0; j < count; j++) {
-            expect({product[2 * j], product[2 * j + 1]}, a[j] * std::conj(b[j]));
-            expect(score[j], std::max(1.0, 0.5 * weights[j / APGT_LAG_GROUP] * std::norm(a[j])));
-            expect(leaked[j], 0.25 * a[j].real() + a[j].imag());
-        }
-        const auto best = std::max_element(score.begin(), score.end());
-        CPPUNIT_ASSERT_EQUAL(int(best - score.begin()), kernels->peak(score.data(), count, 0));
-        CPPUNIT_ASSERT_EQUAL(-1, kernels->peak(score.data(), count, *best));
+    apgt_bank bank{};
+    const apgt_bank_models models{};
+    for (int entry : {APGT_VV, APGT_SS, APGT_CC})
+        std::fill_n(bank.covariance[entry], APGT_BANK_SIZE, 1e3);
+    double errors[APGT_BANK_SIZE];
+    for (int t = 1; t <= 6; t++) {
+        const apgt_reading reading = {1, 1, 2 + 0.5 * t * t, -3.0 * t, 1e-6, 0};
+        APGT_KERNELS(bank)->update(&bank, &models, &reading, errors);
+    }
+    for (int m = 0; m < APGT_BANK_SIZE; m++) {
+        expect({bank.re[0][m], bank.im[0][m]}, {20, -18});
+        expect({bank.re[1][m], bank.im[1][m]}, {6, -3});
+        expect({bank.re[2][m], bank.im[2][m]}, 1);
+        ASSERT_BELOW(errors[m], 1e-8);
     }
 }
 
-APGT_TEST(a_bank_of_one_model_is_a_kalman_filter)
+APGT_TEST(losses_are_measured_from_the_least_and_weigh_the_levels)
 {
-    constexpr int modes = APGT_BANK_WIDTH;
-    using row = std::vector<float>;
-    row reading_re(modes), reading_im(modes), variance(modes), elapsed(modes, 0.5F), stir(modes, 2),
-        none(modes);
-    row slope_re(modes), slope_im(modes), step_re(modes), step_im(modes), error(modes);
-    const apgt_bank_exchange io = {{{3, 0, 0, 0}, {2, 0.1F, 0, 1}},
-                                   2,
-                                   1e-6F,
-                                   1,
-                                   reading_re.data(),
-                                   reading_im.data(),
-                                   variance.data(),
-                                   elapsed.data(),
-                                   stir.data(),
-                                   none.data(),
-                                   slope_re.data(),
-                                   slope_im.data(),
-                                   step_re.data(),
-                                   step_im.data(),
-                                   error.data()};
-    apgt_bank_block block{};
-    for (auto* belief : {&block.models[1], &block.mixture})
-        for (auto* ones : {belief->weight, belief->covariance[0], belief->covariance[3]})
-            std::fill_n(ones, modes, 1);
-
-    struct {
-        sample line, value, slope;
-        double xx = 1, xs = 0, ss = 1;
-    } plain[modes];
-    std::mt19937 random(6);
-    for (int step = 0; step < 50; step++) {
-        const signal truth = noise(random, APGT_COMPLEX, modes);
-        for (int i = 0; i < modes; i++) {
-            auto& p = plain[i];
-            p.line += 0.5 * sample(slope_re[i], slope_im[i]);
-            reading_re[i] = float((truth[i] - p.line).real());
-            reading_im[i] = float((truth[i] - p.line).imag());
-            variance[i] = float(1 + i);
-            block.colour[i] = 1;
-
-            p.ss += 0.05;
-            p.xx += p.xs + 0.25 * p.ss;
-            p.xs += 0.5 * p.ss;
-            p.ss += 0.05;
-            const sample miss = truth[i] - (p.value += 0.5 * p.slope);
-            const double spread = p.xx + variance[i];
-            p.value += p.xx / spread * miss;
-            p.slope += p.xs / spread * miss;
-            p.ss -= p.xs * p.xs / spread;
-            p.xs *= variance[i] / spread;
-            p.xx *= variance[i] / spread;
-        }
-        APGT_KERNELS(bank)->update(&block, modes, &io);
-        for (int i = 0; i < modes; i++) {
-            expect(plain[i].line += sample(step_re[i], step_im[i]), plain[i].value);
-            expect({slope_re[i], slope_im[i]}, plain[i].slope);
-            expect(error[i], plain[i].xx);
-        }
-    }
+    double losses[APGT_BANK_SIZE];
+    const double none[APGT_BANK_SIZE] = {};
+    for (int m = 0; m < APGT_BANK_SIZE; m++)
+        losses[m] = 7 + (m - 9) * (m - 9);
+    CPPUNIT_ASSERT_EQUAL(9, APGT_KERNELS(bank)->rebase(losses, 20));
+    for (int m = 0; m < APGT_BANK_SIZE; m++)
+        expect(losses[m], std::min((m - 9) * (m - 9), 20));
+    expect(APGT_KERNELS(bank)->mean_level(losses, none), 9);
 }

@@ -73,3 +73,32 @@ APGT_TEST(a_short_list_holds_the_strongest_in_order_of_delay)
     CPPUNIT_ASSERT_EQUAL(0, apgt_estimator_paths(e, two, 0));
     CPPUNIT_ASSERT_EQUAL(0.0, apgt_delay_spread(two, 0));
 }
+
+APGT_TEST(doppler_is_right_or_flagged)
+{
+    for (double doppler : {1e-4, 5e-4, 2e-3, 5e-3, 2e-2}) {
+        const scene s(APGT_COMPLEX, waveform::white, {{5, 1, doppler}, {30, 0.5, doppler}}, 30,
+                      20000);
+        estimator e(APGT_COMPLEX, 64);
+        const auto found = e.run(s).paths();
+        CPPUNIT_ASSERT_EQUAL(doppler <= 2e-3, apgt_estimator_doppler_in_range(e));
+        if (doppler <= 2e-3)
+            ASSERT_NEAR(found.at(0).doppler / doppler, 1, 0.1);
+    }
+}
+
+// Fewer paths between the samples fit such a run nearly as well.
+APGT_TEST(a_run_of_taps_can_be_listed_exactly)
+{
+    int exact = 0;
+    for (unsigned seed = 1; seed <= 8; seed++) {
+        auto truth = dense(seed, 6);
+        for (auto& path : truth)
+            path.gain *= 0.4 / std::abs(path.gain);
+        const scene s(APGT_COMPLEX, waveform::white, truth, 35, 40000, seed);
+        const auto found = estimator(APGT_COMPLEX, 64).run(s).paths();
+        exact += std::equal(found.begin(), found.end(), truth.begin(), truth.end(),
+                            [](auto& a, auto& b) { return std::abs(a.delay - b.delay) < 0.05; });
+    }
+    CPPUNIT_ASSERT_GREATEREQUAL(3, exact);
+}

@@ -76,6 +76,16 @@ inline signal propagate(const signal& x, apgt_sample_type type, const std::vecto
 
 inline const std::vector<echo> three_paths = {{3, 1}, {17, {0.4, -0.3}}, {40, {-0.2, 0.1}}};
 
+/// A path on every tap.
+inline std::vector<echo> dense(unsigned seed, int span)
+{
+    std::mt19937 random(seed);
+    std::vector<echo> echoes;
+    for (auto gain : noise(random, APGT_COMPLEX, span, 1 / std::sqrt(span)))
+        echoes.push_back({double(echoes.size()), gain});
+    return echoes;
+}
+
 struct scene {
     apgt_sample_type type;
     signal reference, clean, received;

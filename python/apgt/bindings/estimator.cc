@@ -33,6 +33,10 @@ void bind(py::module& module)
         .def("locked", &block::locked, without_gil(),
              "Whether the estimate explains a fair part of what is being received.")
         .def("paths", &block::paths, without_gil(), "The echoes, in order of delay.")
+        .def("resolved", &block::resolved, without_gil(),
+             "Whether the reference has covered enough of the band to fix the paths' delays.")
+        .def("doppler_in_range", &block::doppler_in_range, without_gil(),
+             "False if the channel moves too fast to follow, so that Doppler reads too low.")
         .def("snr_db", &block::snr_db, without_gil(),
              "Power of the predicted echoes over power of the residual, in dB.")
         .def("cancellation_db", &block::cancellation_db, without_gil(),

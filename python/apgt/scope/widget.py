@@ -155,7 +155,12 @@ class ScopeWidget(QtWidgets.QFrame):
         self.readouts["Paths"].draw(len(report.paths) or None, ".0f", "")
         self.readouts["Tap error"].draw(frame.error_db, ".1f", "dB")
         self.lock.setVisible(report.locked is not None)
-        self._show_lock(*(("LOCKED", panels.GOOD) if report.locked else ("NO LOCK", panels.BAD)))
+        if not report.locked:
+            self._show_lock("NO LOCK", panels.BAD)
+        elif report.resolved is False:
+            self._show_lock("UNRESOLVED", panels.TRUTH)
+        else:
+            self._show_lock("LOCKED", panels.GOOD)
 
     def _show_lock(self, text: str, colour: str) -> None:
         if self.lock.text() != text:

@@ -1,0 +1,89 @@
+/* SPDX-License-Identifier: GPL-3.0-or-later */
+#include "listing.h"
+
+#include <math.h>
+
+/* A path's power must be this many times the variance of its gain. */
+static const double SIGNIFICANCE = 2;
+/* Within a neighbour's pulse, a path 30 dB under it cannot be told from a flaw in that pulse. */
+static const double FAINTEST = 1e-3;
+
+static int weakest_of(const apgt_path* paths, int count)
+{
+    int weakest = 0;
+    for (int i = 1; i < count; i++)
+        if (paths[i].power_db < paths[weakest].power_db)
+            weakest = i;
+    return weakest;
+}
+
+double apgt_path_list_least_power(const apgt_path_list* list)
+{
+    if (list->count < list->capacity)
+        return 0;
+    return list->count > 0
+               ? pow(10, list->paths[weakest_of(list->paths, list->count)].power_db / 10)
+               : INFINITY;
+}
+
+void apgt_path_list_add(apgt_path_list* list, double delay, double complex gain,
+                        double complex slope)
+{
+    const bool real = list->type == APGT_REAL;
+    gain = real ? creal(gain) : gain;
+    if (!(apgt_power(gain) > apgt_path_list_least_power(list)))
+        return;
+    apgt_path* paths = list->paths;
+    if (list->count == list->capacity) {
+        const int weakest = weakest_of(paths, list->count);
+        memmove(paths + weakest, paths + weakest + 1, (--list->count - weakest) * sizeof *paths);
+    }
+    int at = list->count++;
+    for (; at > 0 && paths[at - 1].delay > delay + list->first_delay; at--)
+        paths[at] = paths[at - 1];
+    paths[at] = (apgt_path){.delay = delay + list->first_delay,
+                            .gain = {creal(gain), cimag(gain)},
+                            .power_db = 20 * log10(cabs(gain)),
+                            .doppler = real ? 0 : cimag(slope / gain) / (2 * APGT_PI)};
+}
+
+bool apgt_is_listed(const apgt_model* model, const apgt_echo* path)
+{
+    bool listed = !apgt_is_offset(path) && path->power > SIGNIFICANCE * path->variance[0];
+    for (const apgt_echo* other = model->paths; other < model->paths + model->count; other++)
+        listed &= other->delay == round(other->delay) || path->power > FAINTEST * other->power ||
+                  fabs(other->delay - path->delay) > 2 * model->reach;
+    return listed;
+}
+
+bool apgt_model_is_resolved(const apgt_model* model)
+{
+    int listed = 0, resolved = 0;
+    for (const apgt_echo* path = model->paths; path < model->paths + model->count; path++) {
+        listed += apgt_is_listed(model, path);
+        resolved += apgt_is_listed(model, path) && apgt_is_resolved(path);
+    }
+    return listed > 0 && resolved == listed;
+}
+
+void apgt_path_list_add_model(apgt_path_list* list, const apgt_model* model, double time)
+{
+    apgt_model now = *model;
+    apgt_model_move(&now, time);
+    for (const apgt_echo* path = now.paths; path < now.paths + now.count; path++)
+        if (apgt_is_listed(&now, path))
+            apgt_path_list_add(list, path->delay, path->gain[0], path->gain[1]);
+}
+
+double apgt_delay_spread(const apgt_path* paths, int count)
+{
+    double total = 0, first = 0, second = 0;
+    for (int i = 0; i < count; i++) {
+        const double power = pow(10, paths[i].power_db / 10),
+                     delay = paths[i].delay - paths[0].delay;
+        total += power;
+        first += power * delay;
+        second += power * delay * delay;
+    }
+    return total > 0 ? sqrt(fmax(0, second / total - pow(first / total, 2))) : 0;
+}

@@ -1,0 +1,149 @@
+/* SPDX-License-Identifier: GPL-3.0-or-later */
+#include "sparse.h"
+
+#include "sample_window.h"
+
+#include <math.h>
+
+/* A little longer than a hop, so that the outputs do not compete for the same lines of cache. */
+enum { STRIDE = APGT_LONGEST_HOP + APGT_CHUNK };
+
+/* In radians a sample: half a radian in the shortest hop. */
+static const double FASTEST_RATE = 0.5 / APGT_CHUNK;
+/* The share of the estimate that a hop should replace. Halving it would gain half a dB. */
+static const double HOP_CORRECTION = 0.35;
+
+void apgt_hop_space_init(apgt_hop_space* space, apgt_pool* pool, apgt_sample_type type)
+{
+    space->outputs = apgt_planar_take(pool, type, APGT_MOST_PATHS * STRIDE);
+    space->prediction = apgt_planar_take(pool, type, APGT_LONGEST_HOP);
+    space->gram = apgt_matrix_take(pool, APGT_MOST_PATHS + 1, APGT_MOST_PATHS + 1);
+    space->times = APGT_TAKE(pool, float, APGT_LONGEST_HOP);
+    space->ones = apgt_planar_take(pool, type, APGT_LONGEST_HOP);
+    for (int n = 0; !pool->failed && n < APGT_LONGEST_HOP; n++) {
+        space->times[n] = (float)n / APGT_LONGEST_HOP;
+        space->ones.re[n] = 1;
+    }
+}
+
+void apgt_sparse_init(apgt_sparse* route, apgt_pool* pool, const apgt_history* history,
+                      apgt_hop_space* space)
+{
+    route->history = history;
+    route->space = space;
+    apgt_tracker_init(&route->tracker, pool, history->type, FASTEST_RATE);
+}
+
+/* A hop needs more samples than paths, or it would not show the noise. */
+static int shortest_hop(const apgt_sparse* route)
+{
+    return apgt_round_up(route->tracker.model.count * 4 / 3, APGT_CHUNK);
+}
+
+void apgt_sparse_hurry(apgt_sparse* route) { route->hop_length = shortest_hop(route); }
+
+void apgt_sparse_start(apgt_sparse* route, int64_t position, const apgt_model* model, double noise,
+                       const apgt_tracker* earlier)
+{
+    apgt_tracker_start(&route->tracker, model, noise, earlier);
+    for (int k = 0; k < model->count; k++)
+        apgt_pulse_shape(route->pulses + k, model->paths[k].delay, model->reach,
+                         route->history->span, false);
+    route->hop_start = position;
+    apgt_sparse_hurry(route);
+}
+
+static apgt_planar space_of(const apgt_sparse* route, int k)
+{
+    return apgt_planar_at(route->space->outputs, k * STRIDE);
+}
+
+/* A path's output through the hop. Only one between samples has to be worked out. */
+static apgt_planar output_of(const apgt_sparse* route, int k)
+{
+    const apgt_pulse* pulse = route->pulses + k;
+    const apgt_history* history = route->history;
+    if (pulse->count == 0)
+        return route->space->ones;
+    return pulse->count == 1 && pulse->taps[0][0] == 1
+               ? apgt_history_at(history, history->reference, route->hop_start - pulse->first)
+               : space_of(route, k);
+}
+
+apgt_outcome apgt_sparse_predict(apgt_sparse* route, int64_t from, int count, apgt_planar residual)
+{
+    const apgt_history* history = route->history;
+    const apgt_model* model = &route->tracker.model;
+    const int offset = (int)(from - route->hop_start);
+    apgt_term terms[APGT_MOST_PATHS];
+    for (int k = 0; k < model->count; k++) {
+        const apgt_planar out = apgt_planar_at(output_of(route, k), offset);
+        if (output_of(route, k).re == space_of(route, k).re)
+            apgt_pulse_outputs(history, route->pulses + k, 1, from, count, &out);
+        terms[k] = apgt_path_term(model->paths + k, out, (double)route->hop_start - model->time,
+                                  APGT_LONGEST_HOP);
+    }
+    history->kernels->mix(terms, model->count, 0, route->space->times + offset,
+                          route->space->prediction, count);
+    return apgt_history_subtract(history, (apgt_outcome){route->space->prediction, residual}, from,
+                                 count);
+}
+
+void apgt_sparse_learn(apgt_sparse* route, int64_t end, apgt_planar residual)
+{
+    const apgt_history* history = route->history;
+    const int count = route->tracker.model.count, length = (int)(end - route->hop_start);
+    apgt_planar signals[APGT_MOST_PATHS + 1];
+    const int present = apgt_history_blank(history, residual, route->hop_start, length);
+    signals[count] = residual;
+    for (int k = 0; k < count; k++) {
+        signals[k] = output_of(route, k);
+        if (present == length)
+            continue;
+        apgt_planar_copy(space_of(route, k), signals[k], length);
+        signals[k] = space_of(route, k);
+        apgt_history_blank(history, signals[k], route->hop_start, length);
+    }
+    /* In a hop that was cut short the reference may have changed. In a short one, outputs are alike
+     * by chance. */
+    const bool whole = apgt_tracker_needs_gram(&route->tracker) || length < route->hop_length ||
+                       length < 6 * count;
+    apgt_matrix_clear(&route->space->gram, count + 1, count + 1);
+    (whole ? history->kernels->gram : history->kernels->gram_border)(signals, count + 1, length,
+                                                                     route->space->gram);
+    const apgt_planar y = apgt_history_at(history, history->received, route->hop_start);
+    route->received = history->kernels->moments(y, length);
+    route->present = present;
+    apgt_statistics block = {.gram = route->space->gram,
+                             .whole = whole,
+                             .observations = present,
+                             .received = route->received.energy,
+                             .time = (double)route->hop_start + (length - 1) / 2.0};
+    apgt_tracker_update(&route->tracker, &block);
+
+    const double wanted = length * HOP_CORRECTION / (route->tracker.correction + 1e-9);
+    const double longest =
+        fmin(APGT_LONGEST_HOP, 0.5 / (apgt_tracker_rate(&route->tracker) + 1e-9));
+    const int next = (int)fmin(fmin(wanted, 2.0 * route->hop_length), longest) + APGT_CHUNK / 2;
+    route->hop_length = APGT_MAX(next / APGT_CHUNK * APGT_CHUNK, shortest_hop(route));
+    route->hop_start = end;
+}
+
+void apgt_sparse_replay(apgt_sparse* route, int64_t end, apgt_planar residual)
+{
+    while (route->hop_start < end) {
+        const int count = (int)APGT_MIN(route->hop_length, end - route->hop_start);
+        apgt_sparse_predict(route, route->hop_start, count, residual);
+        apgt_sparse_learn(route, route->hop_start + count, residual);
+        residual = apgt_planar_at(residual, count);
+    }
+}
+
+double apgt_sparse_work(const apgt_sparse* route)
+{
+    const double count = route->tracker.model.count;
+    double work = 3 * count * count + 120 * count * (count * count + 100) / route->hop_length;
+    for (int k = 0; k < count; k++)
+        work += 8 * (route->pulses[k].count + 4);
+    return work;
+}
