@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The untuned estimator's error, beside NLMS and RLS at their best."""
+"""The untuned estimator's error, beside NLMS and RLS at their best, and its paths."""
 
 from dataclasses import dataclass, replace
 from typing import Callable, Optional, Sequence
@@ -12,7 +12,8 @@ from results import Options, Results, cell, panels, table
 from scenes import Scene, simulate
 from tuning import tuned
 
-REFERENCES = ("white", "OFDM", "oversampled", "speech-like")
+REFERENCES = ("white", "OFDM", "oversampled", "speech-like", "formants", "hopping", "chirp 16000",
+              "carrier first", "pulses")
 LAYOUTS = ("whole", "fractional", "clusters", "dense", "come-and-go")
 # Long spans are drawn less often, since NLMS takes up to half a minute to tune on one.
 SPANS = {4: 8, 16: 10, 64: 20, 256: 24, 1024: 20, 4096: 11, 16384: 4, 65536: 3}
@@ -24,6 +25,7 @@ TIE_DB = 0.3
 class Outcome:
     scene: Scene
     estimator: float
+    paths_right: Optional[bool]
     nlms: float
     rls: Optional[float]
 
@@ -54,8 +56,10 @@ def measure(scenes: Sequence[Scene], options: Options) -> list[Outcome]:
     outcomes = []
     for scene in tqdm(scenes, unit="scene", leave=False, disable=None):
         streams = simulate(replace(scene, length=1 << 15) if options.quick else scene)
-        error = streams.error_db(streams.residual_of(streams.estimator()))
-        outcomes.append(Outcome(scene, error, *tuned(streams, options.output / "tuned")))
+        estimator = streams.estimator()
+        error = streams.error_db(streams.residual_of(estimator))
+        right = streams.has_paths(estimator.paths())
+        outcomes.append(Outcome(scene, error, right, *tuned(streams, options.output / "tuned")))
     return outcomes
 
 
@@ -65,6 +69,11 @@ def _against(outcomes: Sequence[Outcome], rival: str) -> list[str]:
         return [cell(None)] * 3
     return [f"{np.median(gaps):+.1f}", f"{max(gaps):+.1f}",
             f"{sum(gap > TIE_DB for gap in gaps)} of {len(gaps)}"]
+
+
+def _paths_right(outcomes: Sequence[Outcome]) -> str:
+    verdicts = [o.paths_right for o in outcomes if o.paths_right is not None]
+    return f"{sum(verdicts)} of {len(verdicts)}" if verdicts else cell(None)
 
 
 def _summary(outcomes: Sequence[Outcome]) -> str:
@@ -83,8 +92,9 @@ def _summary(outcomes: Sequence[Outcome]) -> str:
         "16,384 or 65,536 taps": lambda scene: scene.num_taps >= 16384}
     members = {name: [o for o in outcomes if holds(o.scene)] for name, holds in groups.items()}
     return table(["Scenes", "Less NLMS: median", "worst", "lost", "Less told RLS: median", "worst",
-                  "lost"], [[name, *_against(group, "nlms"), *_against(group, "rls")]
-                            for name, group in members.items() if group])
+                  "lost", "Paths right"],
+                 [[name, *_against(group, "nlms"), *_against(group, "rls"), _paths_right(group)]
+                  for name, group in members.items() if group])
 
 
 def _worst(outcomes: Sequence[Outcome], count: int) -> str:
@@ -100,7 +110,7 @@ def _worst(outcomes: Sequence[Outcome], count: int) -> str:
 def _scatter(outcomes: Sequence[Outcome]) -> Figure:
     figure, row = panels(2)
     for axes, rival, name in zip(row, ("nlms", "rls"), ("NLMS", "RLS told the support")):
-        for kind, marker in zip(REFERENCES, "os^D"):
+        for kind, marker in zip(REFERENCES, "os^Dv<>PX"):
             shown = [o for o in outcomes
                      if o.scene.reference == kind and o.behind(rival) is not None]
             axes.scatter([getattr(o, rival) for o in shown], [o.behind(rival) for o in shown], 18,
@@ -114,8 +124,8 @@ def _scatter(outcomes: Sequence[Outcome]) -> Figure:
 
 
 def sweep(options: Options) -> Results:
-    """Error on seeded random scenes, and the worst of them."""
-    runs = options.runs or (5 if options.quick else 100)
+    """Error and paths on seeded random scenes, and the worst of them."""
+    runs = options.runs or (len(REFERENCES) if options.quick else 100)
     scenes = [random_scene(options.seed + run) for run in range(runs)]
     if options.quick:
         scenes = [replace(scene, num_taps=min(scene.num_taps, 256)) for scene in scenes]

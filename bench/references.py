@@ -71,9 +71,20 @@ def _chirp(period: int, rng: Generator, count: int) -> Samples:
     return np.asarray(np.exp(2j * np.pi * np.cumsum(0.8 * (progress - 0.5))))
 
 
+def _carrier_first(rng: Generator, count: int) -> Samples:
+    """A bare carrier for the first 45%, and then white QPSK."""
+    carrier = np.exp(2j * np.pi * rng.uniform(-0.4, 0.4) * np.arange(count))
+    return np.where(np.arange(count) < 0.45 * count, carrier, _qpsk(rng, count) / 2**0.5)
+
+
+def _pulses(rng: Generator, count: int) -> Samples:
+    """64 chips of QPSK every 2000 samples."""
+    return np.asarray(_qpsk(rng, count) * (np.arange(count) % 2000 < 64))
+
+
 KINDS: dict[str, Callable[[Generator, int], Samples]] = {
     "white": _qpsk, "OFDM": _ofdm, "oversampled": _oversampled, "speech-like": _speech,
-    "formants": _formants, "hopping": _hopping,
+    "formants": _formants, "hopping": _hopping, "carrier first": _carrier_first, "pulses": _pulses,
     **{f"chirp {period}": partial(_chirp, period) for period in (500, 2000, 16000)}}
 
 

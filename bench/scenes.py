@@ -1,8 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """A reference sent through the module's channel simulator, and how a residual is scored."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, Optional, Sequence
 
 import numpy as np
 from gnuradio import apgt
@@ -37,6 +37,7 @@ class Streams:
     received: Samples
     noise: Samples
     tap_powers: Samples  # the mean over the scene, by delay
+    last_paths: dict[float, float] = field(default_factory=dict)  # each delay's power at the end
 
     def error(self, residual: Samples) -> Samples:
         """What the prediction missed of the noiseless signal."""
@@ -48,6 +49,16 @@ class Streams:
         signal = (self.received - self.noise)[half:len(residual)]
         figure = power_db(self.error(residual)[half:]) - power_db(signal)
         return figure if np.isfinite(figure) else np.inf
+
+    def has_paths(self, found: Sequence[Any]) -> Optional[bool]:
+        """Whether each strong path, true or found, has one of the other kind within a sample."""
+        if not self.last_paths:
+            return None
+        least = max(max(self.last_paths.values()) / 100, 10 ** (power_db(self.noise) / 10 - 1))
+        listed = {path.delay: 10 ** (path.power_db / 10) for path in found}
+        return all(any(abs(delay - other) < 1 for other in others)
+                   for paths, others in ((self.last_paths, listed), (listed, self.last_paths))
+                   for delay, power in paths.items() if power > least)
 
     def estimator(self) -> Any:
         return block("channel_estimator", self.received, self.num_taps)
@@ -102,6 +113,7 @@ def simulate(scene: Scene) -> Streams:
         simulator = block("channel_simulator", x, delays, powers_db, doppler=scene.doppler,
                           seed=scene.seed)
     pieces, tap_powers = [], np.zeros(scene.num_taps)
+    present = list(range(len(delays)))
     for turn, piece in enumerate(np.array_split(x, TURNS)):
         if spare:
             present = [*range(scene.paths - 1), scene.paths + turn // 2]
@@ -109,4 +121,9 @@ def simulate(scene: Scene) -> Streams:
         pieces.append(simulator.process(piece))
         taps = np.abs(simulator.taps())
         tap_powers[:len(taps)] += taps**2 / TURNS
-    return observe(scene.num_taps, x, np.concatenate(pieces), tap_powers, scene.snr_db, rng)
+    clean = np.concatenate(pieces)
+    streams = observe(scene.num_taps, x, clean, tap_powers, scene.snr_db, rng)
+    if scene.layout in ("dense", "clusters", "ETU"):
+        return streams
+    gains = taps / 10 ** (power_db(clean) / 20)
+    return replace(streams, last_paths={delays[i]: gains[round(delays[i])] ** 2 for i in present})

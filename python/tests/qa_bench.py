@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
+from unittest.mock import Mock
 
 import numpy as np
 from gnuradio import blocks, gr_unittest
@@ -38,9 +39,12 @@ class qa_quick_run(gr_unittest.TestCase):
 
     def test_the_estimator_beats_tuned_nlms_on_the_sweep(self):
         rows = self.rows("sweep", 1)
-        self.assertEqual(len(rows), 5)
+        self.assertEqual(len(rows), 8)
         for *scene, estimator, nlms, _ in rows:
             self.assertLess(float(estimator), float(nlms), scene)
+
+    def test_the_sweep_finds_the_true_paths(self):
+        self.assertEqual(self.rows("sweep")[0][-1], "5 of 5")
 
     def test_the_estimator_locks_sooner_than_nlms(self):
         waits = [int(cell.replace(",", "")) for cell in self.rows("lock")[0][2:]]
@@ -114,6 +118,12 @@ class qa_yardsticks(gr_unittest.TestCase):
                       for memory in tuning.MEMORIES)
             self.assertLess(tuning.best_nlms(streams), nlms + 0.1)
             self.assertLess(tuning.best_rls(streams), rls + 0.1)
+
+    def test_a_missing_or_a_false_path_is_judged_wrong(self):
+        paths = [Mock(delay=delay, power_db=0) for delay in self.streams.last_paths]
+        self.assertTrue(self.streams.has_paths(paths))
+        self.assertFalse(self.streams.has_paths(paths[:1]))
+        self.assertFalse(self.streams.has_paths([*paths, Mock(delay=-5, power_db=0)]))
 
     def test_a_brief_dip_is_no_lock(self):
         curve = np.repeat([1, 0, 1, 0], [500, 100, 400, 1000])
