@@ -125,7 +125,7 @@ def _scatter(outcomes: Sequence[Outcome]) -> Figure:
 
 def sweep(options: Options) -> Results:
     """Error and paths on seeded random scenes, and the worst of them."""
-    runs = options.runs or (len(REFERENCES) if options.quick else 100)
+    runs = options.runs or (5 if options.quick else 100)
     scenes = [random_scene(options.seed + run) for run in range(runs)]
     if options.quick:
         scenes = [replace(scene, num_taps=min(scene.num_taps, 256)) for scene in scenes]

@@ -22,7 +22,7 @@ static int trial_length(const apgt_routes* routes)
     return APGT_MAX(TRIAL_SPANS * routes->history->span, SHORTEST_TRIAL);
 }
 
-/* A filter that has fallen far behind another takes its taps. The cautious ones need long proof. */
+/* A filter that has fallen far behind another takes its taps. A cautious one needs long proof. */
 static void share_taps(apgt_routes* routes)
 {
     for (int to = 0; to < routes->dense.running; to++)
@@ -56,10 +56,12 @@ void apgt_trials_update(apgt_routes* routes, int64_t now)
         if (favourite > APGT_DENSE)
             routes->nlms_needed = APGT_MAX(routes->nlms_needed, now);
     }
+    /* Paths in doubt may do well only until the reference changes, so their rivals stay ready. */
+    const int64_t grace = apgt_tracker_in_doubt(&routes->sparse.tracker) ? APGT_LONGEST_WINDOW : 0;
     /* With a long fixed tracking time it takes as long to converge. */
     if (routes->falling_short && dense->kalman.tracking_time > trial_length(routes))
         routes->dense_needed = now;
-    if (now > routes->dense_needed +
+    if (now > routes->dense_needed + grace +
                   (int64_t)trial_length(routes) * (routes->falling_short ? PATIENCE : 1)) {
         routes->trial_rest = APGT_CLAMP(2 * routes->trial_rest, SHORTEST_TRIAL, LONGEST_REST);
         apgt_trials_stop(routes, now + routes->trial_rest);
@@ -70,8 +72,8 @@ void apgt_trials_update(apgt_routes* routes, int64_t now)
     if (contest->powers[APGT_SHORT][APGT_DENSE] >
         APGT_FAR_BEHIND * contest->powers[APGT_MEDIUM][APGT_DENSE])
         routes->nlms_needed = now;
-    const bool wanted =
-        dense->kalman.tracking_time == 0 && now < routes->nlms_needed + trial_length(routes);
+    const bool wanted = dense->kalman.tracking_time == 0 &&
+                        now < routes->nlms_needed + grace + trial_length(routes);
     for (; wanted && dense->running < APGT_DENSE_FILTERS; dense->running++) {
         apgt_dense_hand_over(dense, APGT_KALMAN, dense->running, 0);
         apgt_contest_enter(&routes->contest, APGT_DENSE + dense->running, APGT_DENSE);

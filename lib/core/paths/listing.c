@@ -3,8 +3,8 @@
 
 #include <math.h>
 
-/* A path's power must be this many times the variance of its gain. */
-static const double SIGNIFICANCE = 2;
+/* A path's power must be so many times the variance of its gain, and more if it is faint. */
+static const double SIGNIFICANCE = 2, CERTAINTY = 10;
 /* Within a neighbour's pulse, a path 30 dB under it cannot be told from a flaw in that pulse. */
 static const double FAINTEST = 1e-3;
 
@@ -50,9 +50,13 @@ void apgt_path_list_add(apgt_path_list* list, double delay, double complex gain,
 bool apgt_is_listed(const apgt_model* model, const apgt_echo* path)
 {
     bool listed = !apgt_is_offset(path) && path->power > SIGNIFICANCE * path->variance[0];
-    for (const apgt_echo* other = model->paths; other < model->paths + model->count; other++)
-        listed &= other->delay == round(other->delay) || path->power > FAINTEST * other->power ||
-                  fabs(other->delay - path->delay) > 2 * model->reach;
+    for (const apgt_echo* other = model->paths; other < model->paths + model->count; other++) {
+        const bool flaw = other->delay != round(other->delay) &&
+                          fabs(other->delay - path->delay) <= 2 * model->reach;
+        const bool chance =
+            !apgt_is_offset(other) && apgt_power(path->gain[0]) < CERTAINTY * path->variance[0];
+        listed &= path->power > FAINTEST * other->power || !(flaw || chance);
+    }
     return listed;
 }
 
