@@ -53,8 +53,7 @@ void apgt_echoes_set_band(apgt_echoes* fit, const float* spectrum, int size)
     for (int bin = 0; bin < BINS; bin++) {
         const double past = (fabs(frequency(bin)) - TRUSTED_BAND) / (USED_BAND - TRUSTED_BAND);
         const double x = APGT_CLAMP(past, 0, 1), fade = 1 - x * x * (3 - 2 * x);
-        const int nearest = (int)lround((frequency(bin) + 1) * size) % size;
-        const double power = spectrum ? spectrum[nearest] : 1;
+        const double power = spectrum ? spectrum[lround((frequency(bin) + 1) * size) % size] : 1;
         fit->weights[bin] = (float)((fade + 1e-3 * (bin > 0)) * (power + 1e-12));
         sum += fit->weights[bin];
         squares += (double)fit->weights[bin] * fit->weights[bin];
