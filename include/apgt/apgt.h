@@ -7,6 +7,7 @@
 #include <apgt/common.h>
 #include <apgt/estimator.h>
 #include <apgt/filter.h>
+#include <apgt/ofdm.h>
 #include <apgt/simulator.h>
 #include <apgt/tap_error.h>
 #include <apgt/threshold.h>

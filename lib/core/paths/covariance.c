@@ -85,7 +85,6 @@ void apgt_covariance_predict(apgt_covariance* p, double step, const double* keep
             own[i] += added[k][i];
         write_own(p, k, own);
     }
-    apgt_matrix_clear(&p->change, 1, APGT_STATES * p->count);
 }
 
 double apgt_covariance_along(apgt_covariance* p, apgt_matrix row)
@@ -95,6 +94,18 @@ double apgt_covariance_along(apgt_covariance* p, apgt_matrix row)
     double sum = 0;
     for (int j = 0; j < p->count; j++)
         sum += cross.re[j] * row.re[j] + cross.im[j] * row.im[j];
+    return APGT_MAX(sum, 0);
+}
+
+double apgt_covariance_trace(const apgt_covariance* p, apgt_matrix gram)
+{
+    double sum = 0;
+    for (int i = 0; i < p->count; i++) {
+        const apgt_matrix ours = apgt_matrix_row(p->matrix, i), theirs = apgt_matrix_row(gram, i);
+        sum += ours.re[i] * theirs.re[i];
+        for (int j = i + 1; j < p->count; j++)
+            sum += 2 * (ours.re[j] * theirs.re[j] + ours.im[j] * theirs.im[j]);
+    }
     return APGT_MAX(sum, 0);
 }
 

@@ -13,7 +13,7 @@ typedef struct {
     int count;          /* of paths */
     apgt_matrix matrix; /* of all the values, then the slopes, then the curvatures */
     bool separate;      /* only each path's own entries are non-zero, and they are real */
-    apgt_matrix change; /* one row: what the measurements since the last prediction add */
+    apgt_matrix change; /* one row: what the measurements since it was cleared add */
     apgt_matrix cross;  /* scratch */
     unsigned steps;
 } apgt_covariance;
@@ -41,6 +41,9 @@ void apgt_covariance_predict(apgt_covariance* p, double step, const double* keep
 
 /* The variance of the sum of row[k] times the error of each value. */
 double apgt_covariance_along(apgt_covariance* p, apgt_matrix row);
+
+/* The energy that the values' errors add to outputs whose Gram matrix has this upper triangle. */
+double apgt_covariance_trace(const apgt_covariance* p, apgt_matrix gram);
 
 /*
  * Learns that the sum of row[j] times the change of state j, from first up to end, is `measured`,

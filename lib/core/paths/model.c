@@ -49,6 +49,8 @@ void apgt_model_move(apgt_model* model, double time)
 void apgt_pulse_shape(apgt_pulse* pulse, double delay, double reach, int span, bool derivatives)
 {
     const double whole = floor(delay), part = delay - whole;
+    pulse->delay = delay;
+    pulse->reach = reach;
     if (delay < 0 || (part == 0 && !derivatives)) {
         pulse->first = (int)whole;
         pulse->count = delay >= 0;

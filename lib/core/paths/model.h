@@ -36,6 +36,7 @@ typedef struct {
 
 /* A path's taps from `first` on, and their derivatives by the delay and by the log of the reach. */
 typedef struct {
+    double delay, reach;
     int first, count; /* count is 0 for the offset */
     float taps[3][2 * APGT_LONGEST_REACH];
 } apgt_pulse;

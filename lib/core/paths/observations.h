@@ -11,6 +11,7 @@ enum { APGT_TILE = 256 };
 typedef struct {
     apgt_planar sums; /* of residual times conj(output) */
     float* energies;  /* of the output */
+    int delays;       /* how many were correlated; the rest have sums of 0 */
     /* The mean of |sum|^2 that chance would give, and what it would be per unit of white noise. */
     double chance, chance_if_white;
 } apgt_correlation;
@@ -23,6 +24,7 @@ typedef struct apgt_observations {
     void* source;
     int count, present;
     bool fading;                /* the gains may turn far within it */
+    double sidelobes;           /* the share of a peak that may show at other delays, or 0 */
     double centre, half_length; /* in time */
     /* Of one observation, on average. The first two are the units of a correlation. */
     double reference_power, received_power;

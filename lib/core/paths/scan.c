@@ -95,8 +95,9 @@ void apgt_scan_run(apgt_scan* scan, const apgt_observations* window, apgt_planar
     double total = 0;
     for (int d = 0; d < span; d++)
         total += scan->scores[d];
-    const double cells = scan->freedom * parts * span / scan->colour;
-    scan->diffuse = (total - parts * span * scan->colour * (1 + 3 / sqrt(cells))) / window->present;
+    const int tried = parts * scan->part.delays;
+    const double cells = scan->freedom * tried / scan->colour;
+    scan->diffuse = (total - tried * scan->colour * (1 + 3 / sqrt(cells))) / window->present;
 
     choose_scores(scan->sums.re, scan->sums.im, scan->energies, scan->scores,
                   (float)(PER_COEFFICIENT * (parts - 1)), span);
@@ -119,7 +120,8 @@ void apgt_scan_run(apgt_scan* scan, const apgt_observations* window, apgt_planar
         insert(scan, (apgt_peak){d, unit * apgt_planar_get(scan->sums, d),
                                  -observations * log1p(-explained)});
     }
+    const double sidelobes = fmax(SIDELOBES, window->sidelobes);
     while (scan->peak_count > 1 &&
-           scores[scan->peaks[scan->peak_count - 1].delay] < SIDELOBES * scores[scan->peaks->delay])
+           scores[scan->peaks[scan->peak_count - 1].delay] < sidelobes * scores[scan->peaks->delay])
         scan->peak_count--;
 }

@@ -51,6 +51,7 @@ void apgt_tracker_start(apgt_tracker* tracker, const apgt_model* model, double n
     tracker->noise = noise;
     tracker->noise_weight = noise > 0 ? NOISE_MEMORY / 8 : 0;
     tracker->excitation = tracker->received = tracker->age = 0;
+    tracker->updated = earlier ? earlier->updated : model->time;
     tracker->coherence = earlier ? earlier->coherence : 0;
     tracker->correction = 1;
     tracker->updates = earlier ? earlier->updates : 0;
@@ -89,8 +90,7 @@ bool apgt_tracker_needs_gram(const apgt_tracker* tracker)
     return !tracker->covariance.separate || tracker->updates % CHECK_INTERVAL == 0;
 }
 
-/* Runs the gains and their covariance on to the time of a block. */
-static void predict(apgt_tracker* tracker, double time)
+void apgt_tracker_coast(apgt_tracker* tracker, double time)
 {
     apgt_model* model = &tracker->model;
     const double step = time - model->time, fixed = tracker->tracking_time;
@@ -240,7 +240,7 @@ void apgt_tracker_update(apgt_tracker* tracker, apgt_statistics* block)
     apgt_covariance* covariance = &tracker->covariance;
     const apgt_matrix gram = block->gram;
     const int count = model->count, first = first_echo(tracker);
-    const double elapsed = block->time - model->time;
+    const double elapsed = block->time - tracker->updated;
 
     view views[APGT_MOST_PATHS];
     double excitation = 0, unexplained = *apgt_matrix_diagonal(gram, count);
@@ -273,7 +273,10 @@ void apgt_tracker_update(apgt_tracker* tracker, apgt_statistics* block)
     if (separately)
         apgt_covariance_separate(covariance);
     const double noise = estimate_noise(tracker, block, unexplained);
-    predict(tracker, block->time);
+    if (model->time != block->time)
+        apgt_tracker_coast(tracker, block->time);
+    apgt_matrix_clear(&covariance->change, 1, APGT_STATES * count);
+    tracker->updated = block->time;
     tracker->correction = correct(tracker, gram, views, count, noise, separately);
 
     for (int k = first; k < count; k++)

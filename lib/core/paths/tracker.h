@@ -31,7 +31,7 @@ typedef struct {
     double noise, noise_weight; /* the variance of an observation, and how many are behind that */
     /* Mean powers: of a path's output at a gain of 1, and of what is received. */
     double excitation, received;
-    double age; /* the time since the start */
+    double age, updated; /* the time since the start, and that of the last update */
     unsigned updates;
 
     /* The share of the estimate that the last update replaced. */
@@ -53,6 +53,9 @@ void apgt_tracker_init(apgt_tracker* tracker, apgt_pool* pool, apgt_sample_type 
  */
 void apgt_tracker_start(apgt_tracker* tracker, const apgt_model* model, double noise,
                         const apgt_tracker* earlier);
+
+/* Runs the gains and their covariance on to that time. An update does so by itself. */
+void apgt_tracker_coast(apgt_tracker* tracker, double time);
 
 /* Whether the next update needs the whole Gram matrix, which it seldom does in a wide band. */
 bool apgt_tracker_needs_gram(const apgt_tracker* tracker);

@@ -88,6 +88,7 @@ static void correlate(const apgt_observations* window, apgt_planar residual, dou
     const double scale = 1 / window->reference_power;
 
     memset(samples->cross, 0, 2 * sizeof(float) * size);
+    out->delays = span;
     out->chance = out->chance_if_white = 0;
     for (int done = 0, block; done < count; done += block) {
         block = APGT_MIN(count - done, size - span);

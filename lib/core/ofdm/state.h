@@ -1,0 +1,44 @@
+/* SPDX-License-Identifier: GPL-3.0-or-later */
+/* What estimator.c, symbol.c, learn.c and listing.c share. */
+#pragma once
+
+#include "blend.h"
+#include "decisions.h"
+#include "refit.h"
+#include "sync.h"
+
+#include <apgt/ofdm.h>
+
+/* Leaky sums over recent readings. */
+typedef struct {
+    double count, received, error;
+} apgt_ofdm_energies;
+
+struct apgt_ofdm {
+    apgt_pool pool;
+    apgt_band band;
+    apgt_record record;
+    apgt_tracker tracker;
+    apgt_ofdm_echoes echoes;
+    apgt_ofdm_refit refit;
+    apgt_blend blend;
+    apgt_sync sync;
+    apgt_decisions decisions;
+
+    double usual_error; /* the power that the prediction leaves of a reading */
+    int alarms;         /* how many of the last symbols in a row left far more */
+    apgt_ofdm_energies lately;
+    bool locked;
+    uint64_t bad_samples;
+
+    /* Of the symbol in hand. */
+    apgt_readings readings;
+    apgt_planar known, received, response, prediction, scratch;
+    apgt_planar taps; /* scratch for listing.c */
+};
+
+/* The variance of a reading, from whichever gives most of the response. */
+static inline double apgt_ofdm_noise(const apgt_ofdm* ofdm)
+{
+    return ofdm->blend.share > 0.5 ? ofdm->blend.dense.noise : ofdm->tracker.noise;
+}

@@ -1,0 +1,158 @@
+/* SPDX-License-Identifier: GPL-3.0-or-later */
+/* One symbol: predict, find its phase and timing, decide its data, learn, and respond. */
+#include "learn.h"
+
+#include <math.h>
+
+/* Levels within which the squares of floats are safe. */
+static const float LARGEST = 1e14F, SMALLEST = 1e-14F;
+/* Gains are run on for this many radians of fading without readings, and then held. */
+static const double HORIZON = 1;
+/* The share of the paths' mean Doppler that passes to the common phase in a radian of fading. */
+static const double CENTRING = 0.05;
+
+static void read_symbol(apgt_ofdm* ofdm, const float* known, const float* received)
+{
+    const apgt_band* band = &ofdm->band;
+    band->planar->split(known, ofdm->known, band->size);
+    band->planar->split(received, ofdm->received, band->size);
+    ofdm->bad_samples += band->kernels->screen(ofdm->known, LARGEST, band->padded) +
+                         band->kernels->screen(ofdm->received, LARGEST, band->padded);
+    apgt_readings* readings = &ofdm->readings;
+    /* Without a branch, which scattered pilots would mislead. */
+    int marked = 0;
+    for (int n = 0; n < band->size; n++) {
+        readings->carriers[marked] = n;
+        marked += fabsf(ofdm->known.re[n]) + fabsf(ofdm->known.im[n]) > SMALLEST;
+    }
+    readings->present = 0;
+    for (int i = 0; i < marked; i++) {
+        const int n = readings->carriers[i];
+        const float complex value = apgt_planar_get(ofdm->received, n);
+        if (value != 0)
+            apgt_readings_add(readings, band->carriers[n], apgt_planar_get(ofdm->known, n), value);
+    }
+    apgt_readings_pad(readings);
+}
+
+/* Runs everything on to this symbol. */
+static void coast(apgt_ofdm* ofdm)
+{
+    apgt_tracker* tracker = &ofdm->tracker;
+    const apgt_model* model = &tracker->model;
+    const double rate = apgt_tracker_rate(tracker);
+    apgt_sync_advance(&ofdm->sync);
+    /* A drift that was run on through a long silence has taken the paths out of the span. */
+    if (fabs(ofdm->sync.timing.value) > ofdm->band.origin - APGT_EARLY_TAPS)
+        apgt_ofdm_reset(ofdm);
+    if (ofdm->readings.present == 0 && rate * (model->time - tracker->updated) > HORIZON)
+        return;
+    apgt_tracker_coast(tracker, model->time + APGT_SYMBOL_TIME);
+    if (ofdm->blend.awake)
+        apgt_ofdm_dense_coast(&ofdm->blend.dense, 1);
+
+    /* A carrier offset that the paths have taken up would cost them accuracy. */
+    double turning = 0, power = 1e-100;
+    for (const apgt_echo* path = model->paths; path < model->paths + model->count; path++) {
+        turning += cimag(conj(path->gain[0]) * path->gain[1]);
+        power += fmax(path->power, apgt_power(path->gain[0]));
+    }
+    if (ofdm->refit.schedule.unsettled == 0)
+        ofdm->sync.phase.rate += CENTRING * rate * turning / power * pow(APGT_SYMBOL_TIME, 2);
+}
+
+/* Predicts the readings, and returns the energy that this should leave of them. */
+static double predict(apgt_ofdm* ofdm)
+{
+    const apgt_readings* readings = &ofdm->readings;
+    apgt_ofdm_echoes_predict(&ofdm->echoes, &ofdm->tracker, readings);
+    apgt_blend_apply(&ofdm->blend, readings->carriers, readings->weights, ofdm->echoes.prediction,
+                     ofdm->prediction, readings->count);
+    return fmax(ofdm->usual_error * readings->present,
+                (1 - ofdm->blend.share) *
+                    (ofdm->tracker.noise * readings->present + ofdm->echoes.doubt));
+}
+
+static void respond(apgt_ofdm* ofdm, apgt_shift shift)
+{
+    const apgt_band* band = &ofdm->band;
+    apgt_ofdm_echoes_respond(&ofdm->echoes, &ofdm->tracker.model, ofdm->response);
+    apgt_blend_apply(&ofdm->blend, band->carriers, band->ones, ofdm->response, ofdm->response,
+                     band->padded);
+    apgt_band_shift(band, shift, 1, band->carriers, ofdm->response, ofdm->response, band->padded);
+}
+
+/* Updates `sync` from the readings, which have been predicted, looking first near that timing. */
+static void synchronise(apgt_ofdm* ofdm, apgt_sync* sync, double expected, double timing)
+{
+    const apgt_readings* readings = &ofdm->readings;
+    /* On staggered pilots, a path at an alias of its delay seems to turn from symbol to symbol. */
+    if (ofdm->refit.schedule.unsettled > 0)
+        return;
+    apgt_sync_reading found =
+        apgt_sync_measure(&ofdm->band, readings, ofdm->prediction, timing, false, ofdm->scratch);
+    if (found.weight.phase == 0)
+        return;
+    if (apgt_ofdm_is_alarming(found.error, ofdm->usual_error * readings->present,
+                              readings->present) ||
+        sync->new_packet) {
+        const apgt_sync_reading far =
+            apgt_sync_measure(&ofdm->band, readings, ofdm->prediction, timing, true, ofdm->scratch);
+        if (found.error - far.error > APGT_ALARM_EVIDENCE * far.error / readings->present)
+            found = far;
+    }
+    /* A shift is believed if it restores the fit, or shows the same channel beyond chance. */
+    const bool restores = ofdm->locked && found.error < found.received &&
+                          !apgt_ofdm_is_alarming(found.error, expected, readings->present);
+    if (!restores && !(found.correlation > 0.5 && readings->present >= APGT_CHUNK))
+        return;
+    const double noise =
+        fmax(apgt_ofdm_noise(ofdm), APGT_LEAST_ERROR * found.received / readings->present);
+    const double doubt = ofdm->echoes.doubt / APGT_MAX(ofdm->tracker.model.count, 1);
+    apgt_sync_learn(sync, &found, noise, (1 - ofdm->blend.share) * doubt);
+}
+
+/* Settles the symbol's readings and its shift, and returns the energy that should be left. */
+static double observe(apgt_ofdm* ofdm)
+{
+    apgt_sync sync = ofdm->sync;
+    double expected = 0;
+    if (ofdm->readings.present > 0) {
+        expected = predict(ofdm);
+        synchronise(ofdm, &sync, expected, sync.timing.value);
+    }
+    if (ofdm->decisions.point_count > 0 && ofdm->usual_error > 0) {
+        respond(ofdm, apgt_sync_shift(&sync));
+        if (apgt_decisions_add(&ofdm->decisions, ofdm->received, ofdm->response, ofdm->usual_error,
+                               &ofdm->readings)) {
+            const double timing = sync.timing.value;
+            sync = ofdm->sync;
+            expected = predict(ofdm);
+            synchronise(ofdm, &sync, expected, timing);
+        }
+    }
+    ofdm->sync = sync;
+    return expected;
+}
+
+void apgt_ofdm_process(apgt_ofdm* ofdm, const float* known, const float* received, float* response,
+                       float* equalized, size_t count)
+{
+    const apgt_band* band = &ofdm->band;
+    const unsigned long mode = apgt_flush_denormals();
+    for (size_t at = 0; at < 2 * count * band->size; at += 2 * band->size) {
+        read_symbol(ofdm, known + at, received + at);
+        coast(ofdm);
+        const double expected = observe(ofdm);
+        if (ofdm->readings.present > 0)
+            apgt_ofdm_learn(ofdm, expected);
+        respond(ofdm, apgt_sync_shift(&ofdm->sync));
+        if (response)
+            band->planar->join(ofdm->response, 1, response + at, band->size);
+        if (equalized) {
+            band->kernels->divide(ofdm->received, ofdm->response, ofdm->scratch, band->padded);
+            band->planar->join(ofdm->scratch, 1, equalized + at, band->size);
+        }
+    }
+    apgt_restore_denormals(mode);
+}
