@@ -74,8 +74,8 @@ void apgt_ofdm_reset(apgt_ofdm* ofdm)
     apgt_blend_reset(&ofdm->blend);
     apgt_sync_reset(&ofdm->sync);
     apgt_decisions_reset(&ofdm->decisions);
-    ofdm->usual_error = ofdm->alarms = 0;
-    ofdm->lately = (apgt_ofdm_energies){0};
+    ofdm->usual_error = ofdm->alarms = ofdm->absences = ofdm->suspects = 0;
+    ofdm->lately = ofdm->just_now = (apgt_ofdm_energies){0};
     ofdm->locked = false;
 }
 

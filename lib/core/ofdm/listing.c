@@ -98,7 +98,8 @@ apgt_ofdm_status apgt_ofdm_get_status(const apgt_ofdm* ofdm)
     const bool dense = ofdm->blend.share > 0.5;
     /* The error has the prediction's own in it, which the noise has not. */
     const double noise = apgt_ofdm_noise(ofdm);
-    const double share = ofdm->alarms > 0 ? 1 : fmin(noise / (ofdm->usual_error + 1e-100), 1);
+    const double share =
+        ofdm->alarms + ofdm->absences > 0 ? 1 : fmin(noise / (ofdm->usual_error + 1e-100), 1);
     return (apgt_ofdm_status){
         .locked = ofdm->locked,
         .resolved = !dense && !is_ambiguous(ofdm) && apgt_model_is_resolved(&tracker->model),

@@ -27,7 +27,9 @@ struct apgt_ofdm {
 
     double usual_error; /* the power that the prediction leaves of a reading */
     int alarms;         /* how many of the last symbols in a row left far more */
-    apgt_ofdm_energies lately;
+    /* Those in a row that showed no trace of the channel, and how many the record has of them. */
+    int absences, suspects;
+    apgt_ofdm_energies lately, just_now;
     bool locked;
     uint64_t bad_samples;
 

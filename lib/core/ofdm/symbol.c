@@ -8,6 +8,8 @@
 static const float LARGEST = 1e14F, SMALLEST = 1e-14F;
 /* Gains are run on for this many radians of fading without readings, and then held. */
 static const double HORIZON = 1;
+/* A fall of the power that is more than fading. */
+static const double DEEPEST_FADE = 1000;
 /* The share of the paths' mean Doppler that passes to the common phase in a radian of fading. */
 static const double CENTRING = 0.05;
 
@@ -45,7 +47,8 @@ static void coast(apgt_ofdm* ofdm)
     /* A drift that was run on through a long silence has taken the paths out of the span. */
     if (fabs(ofdm->sync.timing.value) > ofdm->band.origin - APGT_EARLY_TAPS)
         apgt_ofdm_reset(ofdm);
-    if (ofdm->readings.present == 0 && rate * (model->time - tracker->updated) > HORIZON)
+    if ((ofdm->readings.present == 0 || ofdm->absences > 0) &&
+        rate * (model->time - tracker->updated) > HORIZON)
         return;
     apgt_tracker_coast(tracker, model->time + APGT_SYMBOL_TIME);
     if (ofdm->blend.awake)
@@ -135,6 +138,33 @@ static double observe(apgt_ofdm* ofdm)
     return expected;
 }
 
+/* Whether the level has jumped where there was only noise. What that taught would only mislead. */
+static bool is_onset(const apgt_ofdm* ofdm, double expected)
+{
+    const apgt_readings* readings = &ofdm->readings;
+    const apgt_planar_kernels* planar = ofdm->band.planar;
+    if (ofdm->locked || ofdm->usual_error == 0 || ofdm->absences > 0 ||
+        apgt_planar_energy(planar, ofdm->prediction, readings->count) > expected)
+        return false;
+    const double received = apgt_planar_energy(planar, readings->values, readings->count);
+    return apgt_ofdm_is_alarming(received, 2 * expected, readings->present) ||
+           expected > DEEPEST_FADE * received;
+}
+
+static void step(apgt_ofdm* ofdm)
+{
+    coast(ofdm);
+    double expected = observe(ofdm);
+    if (ofdm->readings.present == 0)
+        return;
+    if (is_onset(ofdm, expected)) {
+        apgt_ofdm_reset(ofdm);
+        coast(ofdm);
+        expected = predict(ofdm);
+    }
+    apgt_ofdm_learn(ofdm, expected);
+}
+
 void apgt_ofdm_process(apgt_ofdm* ofdm, const float* known, const float* received, float* response,
                        float* equalized, size_t count)
 {
@@ -142,10 +172,7 @@ void apgt_ofdm_process(apgt_ofdm* ofdm, const float* known, const float* receive
     const unsigned long mode = apgt_flush_denormals();
     for (size_t at = 0; at < 2 * count * band->size; at += 2 * band->size) {
         read_symbol(ofdm, known + at, received + at);
-        coast(ofdm);
-        const double expected = observe(ofdm);
-        if (ofdm->readings.present > 0)
-            apgt_ofdm_learn(ofdm, expected);
+        step(ofdm);
         respond(ofdm, apgt_sync_shift(&ofdm->sync));
         if (response)
             band->planar->join(ofdm->response, 1, response + at, band->size);

@@ -1,12 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The estimator's kernels against plain loops, at many small lengths and pointer offsets.
-#include "support/check.h"
-#include "support/signals.h"
+#include "support/planes.h"
 
 extern "C" {
 #include "kernels/bank.h"
 #include "kernels/bins.h"
-#include "kernels/planar.h"
 }
 
 #include <numeric>
@@ -17,21 +15,6 @@ namespace
 {
 
 constexpr int room = 320;
-
-struct planes {
-    planes(const signal& values, apgt_sample_type sample_type) : type(sample_type)
-    {
-        for (auto value : values) {
-            re.push_back(float(value.real()));
-            im.push_back(float(value.imag()));
-        }
-    }
-    apgt_planar at(int index) { return {&re[index], type == APGT_COMPLEX ? &im[index] : nullptr}; }
-    sample operator[](int index) const { return {re[index], im[index]}; }
-
-    apgt_sample_type type;
-    std::vector<float> re, im;
-};
 
 struct square {
     static constexpr int size = 2 * APGT_ROW_GROUP;
@@ -53,11 +36,6 @@ struct square {
 
     std::vector<double> re = std::vector<double>(size_t(size) * size), im = re;
 };
-
-void expect(sample got, sample wanted)
-{
-    ASSERT_BELOW(std::abs(got - wanted), 2e-4 * (1 + std::abs(wanted)));
-}
 
 /// Calls check(random, type, terms, count, start).
 template <class Check>
