@@ -17,6 +17,8 @@ void apgt_blend_reset(apgt_blend* blend)
     blend->next_rest = SHORTEST_REST;
 }
 
+void apgt_blend_rejudge(apgt_blend* blend) { blend->share = blend->along = blend->apart = 0; }
+
 void apgt_blend_wake(apgt_blend* blend, apgt_record* record, double change, double noise,
                      double timing)
 {
@@ -40,7 +42,8 @@ void apgt_blend_wake(apgt_blend* blend, apgt_record* record, double change, doub
         apgt_ofdm_dense_learn(dense, &readings, 1);
     }
     blend->awake = true;
-    blend->along = blend->apart = blend->idle = 0;
+    blend->idle = 0;
+    apgt_blend_rejudge(blend);
 }
 
 void apgt_blend_apply(const apgt_blend* blend, const int32_t* carriers, const float* weights,

@@ -17,6 +17,9 @@ typedef struct {
 
 void apgt_blend_reset(apgt_blend* blend);
 
+/* Forgets how it has done against the paths, and gives it no share until it has earned one. */
+void apgt_blend_rejudge(apgt_blend* blend);
+
 /* Starts the filter, unless it runs or rests, on the symbols of the record since `change`. */
 void apgt_blend_wake(apgt_blend* blend, apgt_record* record, double change, double noise,
                      double timing);

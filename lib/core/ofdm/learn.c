@@ -104,7 +104,12 @@ static void follow_error(apgt_ofdm* ofdm, double own, int readings)
 static void review(apgt_ofdm* ofdm, bool first, double power)
 {
     const double timing = ofdm->sync.timing.value;
+    const apgt_symbol* last = apgt_record_last(&ofdm->record, 1);
+    const double error = last->error;
     const apgt_shift drift = apgt_ofdm_refit_review(&ofdm->refit, &ofdm->tracker, timing);
+    /* The share of the dense filter was earned against paths that were far worse. */
+    if (ALARM_RATIO * last->error < error)
+        apgt_blend_rejudge(&ofdm->blend);
     if (drift.delay != 0) {
         apgt_sync_add_rate(&ofdm->sync, drift, ofdm->refit.drift.variance);
         apgt_blend_reset(&ofdm->blend);
@@ -129,7 +134,7 @@ void apgt_ofdm_learn(apgt_ofdm* ofdm, double expected)
         return;
     }
     const bool first = ofdm->usual_error == 0;
-    const double quiet = ALARM_RATIO * ofdm->usual_error * present;
+    const double quiet = ALARM_RATIO * fmin(ofdm->usual_error, apgt_ofdm_noise(ofdm)) * present;
     if (seen.received < quiet && apgt_ofdm_is_alarming(seen.error, quiet, present)) {
         erase(record, 1);
         pass_over(ofdm, seen);

@@ -20,6 +20,17 @@ APGT_TEST(scattered_pilots_give_the_paths_and_their_doppler)
     }
 }
 
+APGT_TEST(a_clean_signal_is_estimated_under_its_noise_soon_after_the_start)
+{
+    for (unsigned seed = 0; seed < 20; seed++) {
+        const double snr_db = 35 + seed;
+        const grid g(broadcast, moving_paths, snr_db, 50, seed);
+        ofdm estimator(g.size, 128);
+        ASSERT_BELOW(g.error_db(estimator.run(g).response, 20), -snr_db);
+        estimator.assert_paths(moving_paths, 0.01);
+    }
+}
+
 APGT_TEST(one_path_is_not_left_at_an_alias_of_staggered_pilots)
 {
     for (unsigned seed = 0; seed < 24; seed++) {
