@@ -1,11 +1,13 @@
 # Finds GNU Radio and pybind11, or turns APGT_GNURADIO off, and settles where Python code goes.
 
 set(chosen_python_dir ${GR_PYTHON_DIR})
+# gr-digital and what it links, which its CMake package does not find by itself.
+set(APGT_GNURADIO_PARTS blocks fft filter analog digital)
 
 # GNU Radio is found before pybind11, so that both use the Python that GNU Radio was built for
 # and not the first one on PATH.
 if(CMAKE_CXX_COMPILER)
-    find_package(Gnuradio 3.10 QUIET COMPONENTS fft)
+    find_package(Gnuradio 3.10 QUIET COMPONENTS ${APGT_GNURADIO_PARTS})
 endif()
 if(NOT Gnuradio_FOUND)
     set(cause "The blocks need GNU Radio 3.10 (gnuradio-dev) and a C++ compiler")

@@ -18,7 +18,7 @@ from typing import Any, Optional, Sequence, overload
 
 import numpy
 import pmt
-from gnuradio import gr
+from gnuradio import digital, gr
 from numpy.typing import NDArray
 '''
 COLUMNS = 100
@@ -26,6 +26,7 @@ COLUMNS = 100
 REPAIRS: list[tuple[str, Union[str, Callable[[re.Match[str]], str]]]] = [
     (r"^(from|import) .*\n", ""),
     (r"gnuradio\.gr\.gr_python\.", "gr."),
+    (r"gnuradio\.digital\.digital_python\.", "digital."),
     (r"numpy\.ndarray\[", "NDArray["),
     (r"numpy\.ndarray\b", "NDArray[Any]"),
     (r"List\[(\w+)\[\d+\]\]", r"List[\1]"),

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+#include "support/path_report.h"
 #include "support/tracker_impl.h"
 #include "threshold_command.h"
 
@@ -14,8 +15,6 @@ constexpr tracker_functions<apgt_estimator> functions = {
     apgt_estimator_process,    apgt_estimator_reset,      apgt_estimator_tap_count,
     apgt_estimator_taps,       apgt_estimator_set_taps,   apgt_estimator_frozen,
     apgt_estimator_set_frozen, apgt_estimator_bad_samples};
-
-constexpr double lowest_rate = 1e-6, highest_rate = 1e15;
 
 template <class T>
 class estimator_block final : public tracker_impl<channel_estimator<T>, apgt_estimator>
@@ -52,8 +51,8 @@ public:
             return {float(now.dc_offset[0]), float(now.dc_offset[1])};
     }
 
-    std::vector<path> paths() const override { return in_units(this->call(read_paths)); }
-    double delay_spread() const override { return spread_of(this->call(read_paths)); }
+    std::vector<path> paths() const override { return units().convert(this->call(list)); }
+    double delay_spread() const override { return units().spread(this->call(list)); }
 
     bool resolved() const override { return this->call(apgt_estimator_resolved); }
     bool doppler_in_range() const override { return this->call(apgt_estimator_doppler_in_range); }
@@ -61,7 +60,7 @@ public:
     double sample_rate() const override { return d_sample_rate; }
     void set_sample_rate(double sample_rate) override
     {
-        check_range("sample_rate", sample_rate, lowest_rate, highest_rate);
+        check_sample_rate(sample_rate);
         d_sample_rate = sample_rate;
     }
     int max_taps() const override { return config().max_taps; }
@@ -90,28 +89,11 @@ private:
         checked(apgt_estimator_configure, this->core(), &changed);
     }
 
-    static std::vector<apgt_path> read_paths(apgt_estimator* estimator)
+    static std::vector<apgt_path> list(apgt_estimator* estimator)
     {
-        std::vector<apgt_path> paths(APGT_ESTIMATOR_MAX_PATHS);
-        paths.resize(apgt_estimator_paths(estimator, paths.data(), int(paths.size())));
-        return paths;
+        return read_paths(apgt_estimator_paths, estimator);
     }
-
-    std::vector<path> in_units(const std::vector<apgt_path>& found) const
-    {
-        const double rate = d_sample_rate;
-        std::vector<path> paths;
-        paths.reserve(found.size());
-        for (const auto& one : found)
-            paths.push_back({one.delay / rate, gr_complex(float(one.gain[0]), float(one.gain[1])),
-                             one.power_db, one.doppler * rate});
-        return paths;
-    }
-
-    double spread_of(const std::vector<apgt_path>& found) const
-    {
-        return apgt_delay_spread(found.data(), int(found.size())) / d_sample_rate;
-    }
+    path_units units() const { return {d_sample_rate}; }
 
     // No run can then hide two changes of lock.
     size_t longest_run() const override { return APGT_ESTIMATOR_LOCK_DWELL; }
@@ -132,31 +114,10 @@ private:
     pmt::pmt_t describe(pmt::pmt_t facts) override
     {
         const auto now = apgt_estimator_get_status(this->core());
-        const auto found = read_paths(this->core());
-        std::vector<double> delays, powers, dopplers;
-        std::vector<gr_complex> gains;
-        for (const auto& one : in_units(found)) {
-            delays.push_back(one.delay);
-            gains.push_back(one.gain);
-            powers.push_back(one.power_db);
-            dopplers.push_back(one.doppler);
-        }
-        const std::pair<pmt::pmt_t, pmt::pmt_t> entries[] = {
-            {keys().sample_rate, pmt::from_double(d_sample_rate)},
-            {keys().locked, pmt::from_bool(now.locked)},
-            {keys().resolved, pmt::from_bool(apgt_estimator_resolved(this->core()))},
-            {keys().doppler_in_range,
-             pmt::from_bool(apgt_estimator_doppler_in_range(this->core()))},
-            {keys().snr_db, pmt::from_double(now.snr_db)},
-            {keys().cancellation_db, pmt::from_double(now.cancellation_db)},
-            {keys().delay_spread, pmt::from_double(spread_of(found))},
-            {keys().path_delay, pmt::init_f64vector(found.size(), delays.data())},
-            {keys().path_gain, pmt::init_c32vector(found.size(), gains.data())},
-            {keys().path_power_db, pmt::init_f64vector(found.size(), powers.data())},
-            {keys().path_doppler, pmt::init_f64vector(found.size(), dopplers.data())}};
-        for (const auto& [key, value] : entries)
-            facts = pmt::dict_add(facts, key, value);
-        return facts;
+        return describe_paths(facts, list(this->core()), units(),
+                              {now.locked, apgt_estimator_resolved(this->core()),
+                               apgt_estimator_doppler_in_range(this->core()), now.snr_db,
+                               now.cancellation_db});
     }
 
     std::atomic<double> d_sample_rate{1};

@@ -20,6 +20,9 @@ STOCK_PARAMETERS = {"id", "alias", "affinity", "minoutbuf", "maxoutbuf", "commen
 PROBES = {"int": ["-1", "0", "1", "3 * 10**9"], "real": ["-1", "0", "1", "1e9"],
           "real_vector": ["[]", "[-1]", "[1e9]"], "complex_vector": ["[1, 2, 3]"]}
 ITEMS = 3000
+COMPLEX_ONLY = ["apgt_ofdm_estimator"]
+# GNU Radio 3.10.5 cannot generate C++ for a Constellation Object, which the equalizers need.
+PYTHON_ONLY = ["apgt_channel_scope", "apgt_log_sink", "apgt_ofdm_equalizer"]
 
 PLATFORM = Platform(name="Companion", prefs=gr.prefs(), version=gr.version(),
                     version_parts=(gr.major_version(), gr.api_version(), gr.minor_version()))
@@ -59,7 +62,7 @@ class Canvas:
         for port in block.active_sources:
             if port.domain == "stream" and not port.optional:
                 sink = self.add("blocks_null_sink", type=port.dtype, vlen=port.vlen)
-                self.graph.connect(port, sink.sinks[0])
+                self.graph.connect(port if block.sinks else self._ended(port), sink.sinks[0])
         return block
 
     def variable(self, value):
@@ -67,6 +70,11 @@ class Canvas:
         if repr(value) not in self._variables:
             self._variables[repr(value)] = self.add("variable", value=value).name
         return self._variables[repr(value)]
+
+    def _ended(self, port):
+        head = self.add("blocks_head", num_items=ITEMS, type=port.dtype, vlen=port.vlen)
+        self.graph.connect(port, head.sinks[0])
+        return head.sources[0]
 
     def _head(self, dtype, vlen):
         if (dtype, vlen) not in self.heads:
@@ -136,7 +144,7 @@ class qa_companion(gr_unittest.TestCase):
                 self.assertGreater(len(block.documentation[""]), 100)
                 for port in block.ports():
                     self.assertNotRegex(port.name, r"^(in|out)\d*$")
-                if any(port.domain == "stream" for port in block.sinks):
+                if any(port.domain == "stream" for port in block.sinks) and key not in COMPLEX_ONLY:
                     self.assertEqual(list(block.params["type"].options), ["cc", "ff"])
 
     def test_default_parameters_give_a_flowgraph_that_runs_to_its_end(self):
@@ -188,7 +196,7 @@ class qa_companion(gr_unittest.TestCase):
                         run_options="run", gen_cmake="On")
         for key in KEYS:
             if "cpp" not in PLATFORM.blocks[key].flags:
-                self.assertIn(key, ["apgt_channel_scope", "apgt_log_sink"])
+                self.assertIn(key, PYTHON_ONLY)
                 continue
             for choice in cpp_variants(key):
                 block = canvas.add_wired(key, **choice)

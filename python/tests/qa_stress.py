@@ -24,6 +24,8 @@ ARGUMENTS = {
     "apwl1": dict(num_taps=TAPS, sparsity=4, epsilon=0.1),
     "spadomp": dict(num_taps=TAPS, sparsity=4),
     **{name: dict(num_taps=TAPS) for name in ("ipapa", "occd_twl", "l0_lms", "rza_lms", "nlms")},
+    "ofdm_estimator": dict(fft_len=TAPS, num_taps=8),
+    "ofdm_pilot_source_c": dict(fft_len=TAPS, pilot_carriers=[[1]], pilot_symbols=[[1]]),
     "vector_threshold": dict(length=TAPS, sparsity=4),
     "delay_profile": dict(length=TAPS),
     "tap_error": {},
@@ -65,6 +67,10 @@ def own_methods(block):
             and not hasattr(gr.gr_python.sync_block, name)]
 
 
+def ports_in(block):
+    return pmt.to_python(block.message_ports_in())
+
+
 def keys_of(block):
     return [name.removeprefix("set_") for name in own_methods(block) if name.startswith("set_")]
 
@@ -91,7 +97,7 @@ class Rig:
         for port in range(block.input_signature().min_streams()):
             width = block.input_signature().sizeof_stream_item(port) // size
             self.top.connect(source(np.roll(signal, 5 * port), True, width), (block, port))
-        if block.input_signature().min_streams() == 0:
+        if "report" in ports_in(block):
             channel = apgt.channel_simulator_cc([0, 5], report_interval=512)
             self.top.connect(source(signal, True), channel, blocks.null_sink(size))
             for port in ("report", "truth")[:1 + (name == "tap_error")]:
@@ -208,7 +214,7 @@ class qa_stress(gr_unittest.TestCase):
             with self.subTest(name), quietly():
                 rig = Rig(name)
                 block = rig.block
-                if "command" not in pmt.to_python(block.message_ports_in()):
+                if "command" not in ports_in(block):
                     continue
                 with running(rig.top):
                     rig.goes_on()

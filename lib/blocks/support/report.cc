@@ -4,6 +4,7 @@
 #include <gnuradio/block_registry.h>
 
 #include <algorithm>
+#include <utility>
 
 namespace gr::apgt
 {
@@ -58,6 +59,18 @@ bool publish_bounded(gr::basic_block& block, const pmt::pmt_t& port, const pmt::
             delivered = false;
     }
     return delivered;
+}
+
+void warnings::check_samples(gr::logger& logger, uint64_t bad_samples)
+{
+    if (bad_samples > 0 && !std::exchange(d_warned_of_samples, true))
+        logger.warn("skipping NaN, infinite or absurdly large samples; bad_samples() counts them");
+}
+
+void warnings::check_delivery(gr::logger& logger, bool delivered)
+{
+    if (!delivered && !std::exchange(d_warned_of_listener, true))
+        logger.warn("a listener cannot keep up and misses reports; raise report_interval");
 }
 
 } // namespace gr::apgt

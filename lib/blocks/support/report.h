@@ -35,6 +35,8 @@ struct report_keys {
     const pmt::pmt_t snr_db = pmt::intern("snr_db");
     const pmt::pmt_t cancellation_db = pmt::intern("cancellation_db");
     const pmt::pmt_t delay_spread = pmt::intern("delay_spread");
+    /// double, in samples: from the OFDM estimator alone.
+    const pmt::pmt_t unambiguous_span = pmt::intern("unambiguous_span");
     /// One element per path, in order of delay: f64 vectors, but c32 for the gain.
     const pmt::pmt_t path_delay = pmt::intern("path_delay");
     const pmt::pmt_t path_gain = pmt::intern("path_gain");
@@ -59,5 +61,18 @@ bool has_listeners(gr::basic_block& block, const pmt::pmt_t& port);
  */
 bool publish_bounded(gr::basic_block& block, const pmt::pmt_t& port, const pmt::pmt_t& message,
                      size_t bytes);
+
+/// What a block that learns and reports may have to warn of. Each warning is given once.
+class warnings
+{
+public:
+    void check_samples(gr::logger& logger, uint64_t bad_samples);
+    /// Takes what publish_bounded returned.
+    void check_delivery(gr::logger& logger, bool delivered);
+
+private:
+    bool d_warned_of_samples = false;
+    bool d_warned_of_listener = false;
+};
 
 } // namespace gr::apgt

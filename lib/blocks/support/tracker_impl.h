@@ -115,7 +115,7 @@ public:
                 send_report(start + done);
         }
         forward_tags(start, start + count, int(out.size()));
-        warn_of_bad_samples();
+        d_warnings.check_samples(*this->d_logger, bad_samples());
         return count;
     }
 
@@ -188,10 +188,8 @@ private:
         facts = pmt::dict_add(facts, keys().bad_samples,
                               pmt::from_uint64(d_functions.bad_samples(core())));
         const auto report = make_report(describe(facts), taps);
-        if (!publish_bounded(*this, keys().port, report, taps.size() * sizeof(T)) &&
-            !std::exchange(d_warned_of_listener, true))
-            this->d_logger->warn("a listener cannot keep up and misses reports; raise "
-                                 "report_interval");
+        d_warnings.check_delivery(
+            *this->d_logger, publish_bounded(*this, keys().port, report, taps.size() * sizeof(T)));
     }
 
     void forward_tags(uint64_t start, uint64_t end, int outputs)
@@ -212,22 +210,12 @@ private:
         d_waiting_tags.erase(d_waiting_tags.begin(), later);
     }
 
-    void warn_of_bad_samples()
-    {
-        if (d_warned_of_samples || bad_samples() == 0)
-            return;
-        d_warned_of_samples = true;
-        this->d_logger->warn("skipping NaN, infinite or absurdly large samples; bad_samples() "
-                             "counts them");
-    }
-
     const core_ptr<Object> d_core;
     const tracker_functions<Object> d_functions;
     const int d_latency;
     std::atomic<int64_t> d_report_interval{0};
     std::vector<gr::tag_t> d_waiting_tags;
-    bool d_warned_of_samples = false;
-    bool d_warned_of_listener = false;
+    warnings d_warnings;
 };
 
 } // namespace gr::apgt

@@ -14,6 +14,7 @@ namespace py = pybind11;
 void bind_tracker(py::module& module);
 void bind_filters(py::module& module);
 void bind_estimator(py::module& module);
+void bind_ofdm(py::module& module);
 void bind_align(py::module& module);
 void bind_simulation(py::module& module);
 

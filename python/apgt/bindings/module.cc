@@ -13,6 +13,7 @@ PYBIND11_MODULE(apgt_python, module)
     bind_tracker(module);
     bind_filters(module);
     bind_estimator(module);
+    bind_ofdm(module);
     bind_align(module);
     bind_simulation(module);
 }
