@@ -88,6 +88,31 @@ class qa_examples(gr_unittest.TestCase):
         np.testing.assert_allclose(delays - delays[0], [0, 152e-6, 430e-6], atol=0.5e-6)
         self.assertGreater(top.estimator.cancellation_db(), 18)
 
+    def test_our_ofdm_equalizer_delivers_more_packets(self):
+        top = load_example("ofdm_packets")
+        counts = [blocks.probe_signal_f() for _ in range(2)]
+        top.connect(top.stock_count, counts[0])
+        top.connect(top.apgt_count, counts[1])
+        with running(top):
+            wait_until(lambda: top.channel.nitems_read(0) > 1500 * 9 * 80)
+        stock, ours = (count.level() for count in counts)
+        self.assertGreater(stock, 400)
+        self.assertGreater(ours, 1.25 * stock)
+
+    def test_the_network_shows_each_transmitter_and_a_clean_constellation(self):
+        top = load_example("ofdm_sfn")
+        sent, equalized = blocks.vector_sink_c(), blocks.vector_sink_c()
+        top.connect(top.symbols, sent)
+        top.connect(top.data_carriers, equalized)
+        with running(top):
+            wait_until(lambda: top.scope.widget().table.rowCount() == 3
+                       and equalized.nitems_read(0) > 200_000)
+            top.set_far_us(31)
+            wait_until(lambda: [round(path.delay * 1e6, 1) for path in top.estimator.paths()]
+                       == [1, 22.2, 31])
+        error = np.subtract(equalized.data()[100_000:200_000], sent.data()[100_000:200_000])
+        self.assertLess(np.median(np.abs(error)), 0.05)
+
     def test_flowgraph_script(self):
         printed = run(sys.executable, EXAMPLES / "flowgraph.py")
         self.assertIn("Locked: True", printed)
