@@ -15,6 +15,7 @@ from gnuradio import apgt, gr
 import accuracy
 import endurance
 import lock
+import ofdm
 import speed
 from results import Options, Results, table, with_table
 
@@ -37,7 +38,8 @@ def machine(options: Options) -> Results:
 PARTS: dict[str, Callable[[Options], Results]] = {
     "machine": machine, "speed": speed.estimator, "scaling": speed.scaling,
     "algorithm-1": speed.algorithm_1, "denormals": speed.denormals, "sweep": accuracy.sweep,
-    "hard": accuracy.hard, "lock": lock.lock, "memory": endurance.memory, "soak": endurance.soak}
+    "hard": accuracy.hard, "lock": lock.lock, "memory": endurance.memory, "soak": endurance.soak,
+    "ofdm": ofdm.accuracy, "ofdm-speed": ofdm.speed, "packets": ofdm.packets}
 
 
 def parse_arguments() -> argparse.Namespace:
@@ -49,7 +51,7 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument("--quick", action="store_true",
                         help="a few small cases of each part, whose speeds mean little")
     parser.add_argument("--write-docs", action="store_true",
-                        help="also replace these parts' tables and plots in docs/performance.md")
+                        help="also replace these parts' tables and plots in docs")
     parser.add_argument("--output", type=Path, required=True, metavar="FOLDER",
                         help="for the plots; tools/bench gives build/bench")
     parser.add_argument("--seed", type=int, default=0,
@@ -69,7 +71,7 @@ def parse_arguments() -> argparse.Namespace:
 
 
 def write_docs(results: Results) -> None:
-    path = DOCS / "performance.md"
+    path = DOCS / results.page
     page = path.read_text()
     for name, text in results.tables.items():
         page = with_table(page, name, text)

@@ -22,6 +22,7 @@ class Options:
 class Results:
     tables: dict[str, str]
     figures: dict[str, Figure] = field(default_factory=dict)
+    page: str = "performance.md"  # in docs, where the tables stand
 
 
 def table(heads: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

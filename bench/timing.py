@@ -51,16 +51,16 @@ def on_arrays(make: Callable[[], Any], x: Samples, y: Samples,
     return run
 
 
-def _source(samples: Samples, tags: Sequence[Any] = ()) -> Any:
+def source(samples: Samples, tags: Sequence[Any] = ()) -> Any:
     make = blocks.vector_source_f if np.isrealobj(samples) else blocks.vector_source_c
     return make(samples.ravel().tolist(), False, samples[0].size, tags)
 
 
-def _run_flowgraph(count: int, sources: Sequence[Any], block: Any, sink: Any) -> float:
+def run_flowgraph(count: int, sources: Sequence[Any], block: Any, sink: Any) -> float:
     top = gr.top_block()
-    for port, source in enumerate(sources):
-        source.rewind()
-        top.connect(source, (block, port))
+    for port, feed in enumerate(sources):
+        feed.rewind()
+        top.connect(feed, (block, port))
     top.connect(block, sink)
     speed = rate(count, top.run)
     top.disconnect_all()
@@ -69,8 +69,8 @@ def _run_flowgraph(count: int, sources: Sequence[Any], block: Any, sink: Any) ->
 
 def in_flowgraph(make: Callable[[], Any], x: Samples, y: Samples) -> Run:
     """The CPU time is that of all threads: the sources, the sink and the scheduler too."""
-    sources = [_source(x), _source(y)]
-    return lambda: _run_flowgraph(len(y), sources, make(), blocks.null_sink(y.itemsize))
+    sources = [source(x), source(y)]
+    return lambda: run_flowgraph(len(y), sources, make(), blocks.null_sink(y[0].nbytes))
 
 
 def linear_equalizer(x: Samples, y: Samples, num_taps: int, sink: Any = None) -> float:
@@ -78,8 +78,8 @@ def linear_equalizer(x: Samples, y: Samples, num_taps: int, sink: Any = None) ->
     tag = gr.tag_utils.python_to_tag((0, pmt.intern("train"), pmt.PMT_T, pmt.PMT_F))
     nlms = digital.adaptive_algorithm_nlms(digital.constellation_qpsk().base(), 0.5).base()
     equalizer = digital.linear_equalizer(num_taps, 1, nlms, False, y.tolist(), "train")
-    return _run_flowgraph(len(y), [_source(x, [tag])], equalizer,
-                          sink or blocks.null_sink(y.itemsize))
+    return run_flowgraph(len(y), [source(x, [tag])], equalizer,
+                         sink or blocks.null_sink(y.itemsize))
 
 
 def millions(speed: Optional[float]) -> str:

@@ -74,6 +74,15 @@ class qa_quick_run(gr_unittest.TestCase):
             self.assertLess(last_mb, first_mb + 0.5)
             self.assertEqual(locked, "10 of 10")
 
+    def test_the_ofdm_estimator_beats_lmmse_which_beats_interpolation(self):
+        ours, lmmse, interpolation = map(float, self.rows("ofdm")[0][1:])
+        self.assertLess(ours, lmmse - 4)
+        self.assertLess(lmmse, interpolation - 2)
+
+    def test_the_stock_receiver_delivers_more_packets_with_our_equalizer(self):
+        stock, ours = (int(cell[:-1]) for cell in self.rows("packets")[0][3:5])
+        self.assertGreater(ours, stock + 15)
+
     def test_plots_are_drawn_and_the_page_shows_each(self):
         drawn = {f"performance-{plot.name}" for plot in self.folder.glob("*.png")}
         self.assertEqual(len(drawn), 4)
