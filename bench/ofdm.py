@@ -96,7 +96,7 @@ def simulate(link: Link, count: int, seed: int = 0) -> Symbols:
     noise = 10 ** ((power_db(response[:, band]) - link.channel["snr_db"]) / 10)
     received += noise**0.5 * gaussian(rng, received.size).reshape(count, -1)
     lateness = link.drift * np.arange(count)[:, None]
-    turn = np.exp(-2j * np.pi * lateness * np.fft.fftshift(np.fft.fftfreq(link.size)))
+    turn = np.exp(-2j * np.pi * lateness * (np.arange(link.size) / link.size - 0.5))
     return Symbols(known, (received * turn).astype(np.complex64), response * turn, noise)
 
 

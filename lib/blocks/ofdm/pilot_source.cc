@@ -20,11 +20,13 @@ public:
         : gr::sync_block("ofdm_pilot_source_c", gr::io_signature::make(0, 0, 0),
                          gr::io_signature::make(1, 1, int(fft_len * sizeof(gr_complex)))),
           d_fft_len(fft_len), d_pattern(fft_len, pilot_carriers, pilot_symbols),
-          d_sync_words(sync_words), d_period(frame_len ? sync_words.size() + frame_len : UINT64_MAX)
+          // The carrier allocator's default in Companion is one empty word.
+          d_sync_words(sync_words == symbol_lists(1) ? symbol_lists() : sync_words),
+          d_period(frame_len ? d_sync_words.size() + frame_len : UINT64_MAX)
     {
         check_range("frame_len", frame_len, 0, INT_MAX);
         check_finite("sync_words", sync_words);
-        for (const auto& word : sync_words)
+        for (const auto& word : d_sync_words)
             check_range("the length of a sync word", double(word.size()), fft_len, fft_len);
     }
 
@@ -64,10 +66,8 @@ ofdm_pilot_source_c::sptr ofdm_pilot_source_c::make(int fft_len,
                                                     const symbol_lists& pilot_symbols,
                                                     const symbol_lists& sync_words, int frame_len)
 {
-    // The carrier allocator's default in Companion is one empty word.
-    const auto words = sync_words == symbol_lists(1) ? symbol_lists() : sync_words;
     return gnuradio::make_block_sptr<pilot_source>(checked_fft_len(fft_len), pilot_carriers,
-                                                   pilot_symbols, words, frame_len);
+                                                   pilot_symbols, sync_words, frame_len);
 }
 
 } // namespace gr::apgt
