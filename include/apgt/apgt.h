@@ -5,6 +5,7 @@
 
 #include <apgt/align.h>
 #include <apgt/common.h>
+#include <apgt/equalizer.h>
 #include <apgt/estimator.h>
 #include <apgt/filter.h>
 #include <apgt/ofdm.h>

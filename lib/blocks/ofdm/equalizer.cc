@@ -1,12 +1,12 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "pattern.h"
+#include "support/constellation.h"
 #include "support/fair_mutex.h"
 #include "support/path_report.h"
 
 #include <gnuradio/apgt/ofdm_equalizer.h>
 
 #include <climits>
-#include <stdexcept>
 
 namespace gr::apgt
 {
@@ -21,7 +21,7 @@ public:
               const symbol_lists& pilot_symbols, int symbols_skipped, bool soft, int num_taps)
         : ofdm_equalizer(fft_len), d_pattern(fft_len, pilot_carriers, pilot_symbols),
           d_core(make_ofdm(fft_len, num_taps ? num_taps : fft_len / 2, constellation)),
-          d_constellation(constellation), d_points(constellation->points()),
+          d_constellation(constellation), d_points(points_of(constellation)),
           d_skipped(symbols_skipped), d_index(symbols_skipped), d_soft(soft),
           d_active(fft_len, occupied_carriers.empty()), d_known(fft_len), d_received(fft_len),
           d_state(fft_len, 1)
@@ -123,8 +123,6 @@ ofdm_equalizer::sptr ofdm_equalizer::make(int fft_len,
                                           const symbol_lists& pilot_symbols, int symbols_skipped,
                                           bool enable_soft_output, int num_taps)
 {
-    if (!constellation || constellation->points().empty())
-        throw std::invalid_argument("constellation is empty; it must be that of the data");
     return std::make_shared<equalizer>(checked_fft_len(fft_len), constellation, occupied_carriers,
                                        pilot_carriers, pilot_symbols, symbols_skipped,
                                        enable_soft_output, num_taps);

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "pattern.h"
 
+#include "support/constellation.h"
+
 #include <algorithm>
 #include <numeric>
 #include <stdexcept>
@@ -71,11 +73,7 @@ void pilot_pattern::write(uint64_t index, gr_complex* symbol) const
 core_ptr<apgt_ofdm> make_ofdm(int fft_len, int num_taps,
                               const gr::digital::constellation_sptr& constellation)
 {
-    std::vector<gr_complex> points;
-    if (constellation) {
-        check_range("the constellation's dimensionality", constellation->dimensionality(), 1, 1);
-        points = constellation->points();
-    }
+    const auto points = constellation ? points_of(constellation) : std::vector<gr_complex>();
     auto config = apgt_ofdm_defaults(fft_len, num_taps);
     config.points = floats(points.data());
     config.point_count = int(points.size());

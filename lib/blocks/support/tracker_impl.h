@@ -4,6 +4,7 @@
 #include "commands.h"
 #include "core.h"
 #include "fair_mutex.h"
+#include "late_tags.h"
 #include "report.h"
 
 #include <gnuradio/apgt/tracker.h>
@@ -89,7 +90,7 @@ public:
     bool start() override
     {
         this->set_output_multiple(1);
-        d_waiting_tags.clear();
+        d_late_tags.clear();
         return true;
     }
 
@@ -165,7 +166,7 @@ protected:
     virtual pmt::pmt_t describe(pmt::pmt_t facts) { return facts; }
 
     /// Puts tag on every output, now or when the stream reaches its offset.
-    void queue_tag(const gr::tag_t& tag) { d_waiting_tags.push_back(tag); }
+    void queue_tag(const gr::tag_t& tag) { d_late_tags.add(tag); }
 
     commands d_commands;
     mutable fair_mutex d_mutex;
@@ -202,19 +203,17 @@ private:
                 queue_tag(tag);
             }
         }
-        const auto later = std::stable_partition(d_waiting_tags.begin(), d_waiting_tags.end(),
-                                                 [end](auto& tag) { return tag.offset < end; });
-        for (auto tag = d_waiting_tags.begin(); tag != later; ++tag)
+        d_late_tags.release(end, [&](const gr::tag_t& tag) {
             for (int port = 0; port < outputs; port++)
-                this->add_item_tag(port, *tag);
-        d_waiting_tags.erase(d_waiting_tags.begin(), later);
+                this->add_item_tag(port, tag);
+        });
     }
 
     const core_ptr<Object> d_core;
     const tracker_functions<Object> d_functions;
     const int d_latency;
     std::atomic<int64_t> d_report_interval{0};
-    std::vector<gr::tag_t> d_waiting_tags;
+    late_tags d_late_tags;
     warnings d_warnings;
 };
 

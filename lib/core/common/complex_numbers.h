@@ -9,6 +9,13 @@
 #define CMPLX(re, im) __builtin_complex((double)(re), (double)(im))
 #endif
 
+/* a b, without the care for infinities that keeps a loop from being vectorised. */
+static inline float complex apgt_times(float complex a, float complex b)
+{
+    return CMPLXF(crealf(a) * crealf(b) - cimagf(a) * cimagf(b),
+                  crealf(a) * cimagf(b) + cimagf(a) * crealf(b));
+}
+
 static inline double apgt_power(double complex z)
 {
     return creal(z) * creal(z) + cimag(z) * cimag(z);

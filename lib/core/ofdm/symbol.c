@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 /* One symbol: predict, find its phase and timing, decide its data, learn, and respond. */
 #include "learn.h"
+#include "steering.h"
 
 #include <math.h>
 
@@ -90,7 +91,7 @@ static void synchronise(apgt_ofdm* ofdm, apgt_sync* sync, double expected, doubl
 {
     const apgt_readings* readings = &ofdm->readings;
     /* On staggered pilots, a path at an alias of its delay seems to turn from symbol to symbol. */
-    if (ofdm->refit.schedule.unsettled > 0)
+    if (ofdm->refit.schedule.unsettled > 0 || sync->deaf)
         return;
     apgt_sync_reading found =
         apgt_sync_measure(&ofdm->band, readings, ofdm->prediction, timing, false, ofdm->scratch);
@@ -151,9 +152,8 @@ static bool is_onset(const apgt_ofdm* ofdm, double expected)
            expected > DEEPEST_FADE * received;
 }
 
-static void step(apgt_ofdm* ofdm)
+static void update(apgt_ofdm* ofdm)
 {
-    coast(ofdm);
     double expected = observe(ofdm);
     if (ofdm->readings.present == 0)
         return;
@@ -172,7 +172,8 @@ void apgt_ofdm_process(apgt_ofdm* ofdm, const float* known, const float* receive
     const unsigned long mode = apgt_flush_denormals();
     for (size_t at = 0; at < 2 * count * band->size; at += 2 * band->size) {
         read_symbol(ofdm, known + at, received + at);
-        step(ofdm);
+        coast(ofdm);
+        update(ofdm);
         respond(ofdm, apgt_sync_shift(&ofdm->sync));
         if (response)
             band->planar->join(ofdm->response, 1, response + at, band->size);
@@ -182,4 +183,26 @@ void apgt_ofdm_process(apgt_ofdm* ofdm, const float* known, const float* receive
         }
     }
     apgt_restore_denormals(mode);
+}
+
+void apgt_ofdm_forecast(apgt_ofdm* ofdm, float* response)
+{
+    coast(ofdm);
+    respond(ofdm, apgt_sync_shift(&ofdm->sync));
+    ofdm->band.planar->join(ofdm->response, 1, response, ofdm->band.size);
+}
+
+void apgt_ofdm_respond_to(apgt_ofdm* ofdm, const apgt_model* model, float* response)
+{
+    const apgt_band* band = &ofdm->band;
+    apgt_ofdm_echoes_respond(&ofdm->echoes, model, ofdm->response);
+    apgt_band_shift(band, apgt_sync_shift(&ofdm->sync), 1, band->carriers, ofdm->response,
+                    ofdm->response, band->padded);
+    band->planar->join(ofdm->response, 1, response, band->size);
+}
+
+void apgt_ofdm_update(apgt_ofdm* ofdm, const float* known, const float* received)
+{
+    read_symbol(ofdm, known, received);
+    update(ofdm);
 }

@@ -25,6 +25,7 @@ typedef struct {
 typedef struct {
     apgt_sync_axis phase, timing;
     bool new_packet;
+    bool deaf; /* the readings' phase is not to be trusted, so both only run on */
 } apgt_sync;
 
 /* What one symbol says of them. */

@@ -41,6 +41,8 @@ static void choose_rates(apgt_tracker* tracker)
     const int first = first_echo(tracker);
     apgt_fading_choose_rates(tracker->fadings + first, tracker->model.count - first,
                              &tracker->rates);
+    for (int k = first; tracker->least_rate > 0 && k < tracker->model.count; k++)
+        tracker->fadings[k].rate = fmax(tracker->fadings[k].rate, tracker->least_rate);
 }
 
 void apgt_tracker_start(apgt_tracker* tracker, const apgt_model* model, double noise,
@@ -117,6 +119,14 @@ void apgt_tracker_coast(apgt_tracker* tracker, double time)
     }
     model->time = time;
     apgt_covariance_predict(&tracker->covariance, step, keep, added);
+}
+
+void apgt_tracker_loosen(apgt_tracker* tracker, double share)
+{
+    for (int k = first_echo(tracker); k < tracker->model.count; k++)
+        for (int i = 0; i < APGT_STATES; i++)
+            *apgt_covariance_variance(&tracker->covariance, k, i) +=
+                share * tracker->model.paths[k].power * pow(tracker->fadings[k].rate, 2 * i);
 }
 
 /* What a block says of each path, were the others right. */

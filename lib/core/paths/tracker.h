@@ -23,6 +23,7 @@ typedef struct {
 typedef struct {
     apgt_rates rates;
     double tracking_time; /* fixed, or 0 to follow the fading */
+    double least_rate;    /* of fading, that it assumes of any path */
 
     apgt_model model;
     apgt_covariance covariance;
@@ -56,6 +57,9 @@ void apgt_tracker_start(apgt_tracker* tracker, const apgt_model* model, double n
 
 /* Runs the gains and their covariance on to that time. An update does so by itself. */
 void apgt_tracker_coast(apgt_tracker* tracker, double time);
+
+/* Says that each gain may be wrong by that share of its power, and its motion likewise. */
+void apgt_tracker_loosen(apgt_tracker* tracker, double share);
 
 /* Whether the next update needs the whole Gram matrix, which it seldom does in a wide band. */
 bool apgt_tracker_needs_gram(const apgt_tracker* tracker);

@@ -1,13 +1,9 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 #include "kernels/carriers.h"
 
-#include "cvec.h"
+#include "phasor.h"
 
 #include <float.h>
-
-typedef uint32_t uvec __attribute__((vector_size(4 * APGT_LANES)));
-
-static const float PI = 3.14159265358979F;
 
 APGT_INLINE ivec load_carriers(const int32_t* from)
 {
@@ -17,19 +13,6 @@ APGT_INLINE ivec load_carriers(const int32_t* from)
 }
 
 APGT_INLINE cvec cmul(cvec a, cvec b) { return cmadd(csplat(0, 0), a, b); }
-
-/* The square of the phasor of half the angle, whose Taylor series reach the rounding of floats. */
-APGT_INLINE cvec phasor(uvec angle)
-{
-    const vec x = __builtin_convertvector((ivec)angle, vec) * (PI / 4294967296.0F), xx = x * x;
-    vec sine = splat(1), cosine = 1 - xx * (1.0F / (11 * 12));
-    for (int k = 10; k > 0; k -= 2) {
-        sine = 1 - xx * (1.0F / (float)(k * (k + 1))) * sine;
-        cosine = 1 - xx * (1.0F / (float)(k * (k - 1))) * cosine;
-    }
-    sine *= x;
-    return (cvec){cosine * cosine - sine * sine, 2 * sine * cosine};
-}
 
 static void turn(const int32_t* carriers, uint32_t phase, uint32_t step, apgt_planar in,
                  apgt_planar out, int count)

@@ -1,10 +1,11 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// The kernels on OFDM carriers against plain loops.
+// The kernels on OFDM carriers and on spectra, against plain loops.
 #include "support/grid.h"
 #include "support/planes.h"
 
 extern "C" {
 #include "kernels/carriers.h"
+#include "kernels/spectra.h"
 }
 
 using namespace test;
@@ -97,4 +98,19 @@ APGT_TEST(the_screen_zeroes_only_bad_values)
     CPPUNIT_ASSERT_EQUAL(3, b.kernels->screen(b.out.at(0), 100, count));
     for (int n = 0; n < count; n++)
         CPPUNIT_ASSERT(b.out[n] == (n < 3 ? 0 : b.x[n]));
+}
+
+APGT_TEST(logarithms_and_phasors_reach_the_rounding_of_floats)
+{
+    bench b;
+    for (int n = 0; n < count; n++) {
+        b.x.re[n] = std::exp(1.3F * float(n - count / 2));
+        b.x.im[n] *= 100;
+    }
+    APGT_KERNELS(spectrum)->logarithm(b.x.re.data(), b.out.re.data(), count);
+    for (int n = 0; n < count; n++)
+        ASSERT_NEAR(b.out.re[n], std::log(double(b.x.re[n])), 1e-5);
+    APGT_KERNELS(spectrum)->polar(b.x.re.data(), b.x.im.data(), b.out.at(0), count);
+    for (int n = 0; n < count; n++)
+        expect(b.out[n] / b.x[n].real(), std::polar(1.0, b.x[n].imag()));
 }

@@ -28,23 +28,6 @@ inline pilot_rule preamble_pilots(int every, int spacing = 14)
     return [=](int m, int k) { return m % every == 0 || k % spacing == 5; };
 }
 
-/// Square QAM of unit power, with that many levels on each axis.
-inline signal qam(int levels)
-{
-    signal points;
-    for (int re = 1 - levels; re < levels; re += 2)
-        for (int im = 1 - levels; im < levels; im += 2)
-            points.emplace_back(re, im);
-    return scaled(points, std::pow(10, -db(points) / 20));
-}
-
-inline sample nearest_point(const signal& points, sample value)
-{
-    return *std::min_element(points.begin(), points.end(), [&](sample a, sample b) {
-        return std::norm(a - value) < std::norm(b - value);
-    });
-}
-
 struct layout {
     int size, used;
     pilot_rule is_pilot;

@@ -57,6 +57,23 @@ inline double db(const signal& x, size_t first = 0, size_t last = SIZE_MAX)
     return 10 * std::log10(sum / double(last - first) + 1e-300);
 }
 
+/// Square QAM of unit power, with that many levels on each axis.
+inline signal qam(int levels)
+{
+    signal points;
+    for (int re = 1 - levels; re < levels; re += 2)
+        for (int im = 1 - levels; im < levels; im += 2)
+            points.emplace_back(re, im);
+    return add(signal(points.size()), points, std::pow(10, -db(points) / 20));
+}
+
+inline sample nearest_point(const signal& points, sample value)
+{
+    return *std::min_element(points.begin(), points.end(), [&](sample a, sample b) {
+        return std::norm(a - value) < std::norm(b - value);
+    });
+}
+
 /// The floats that libapgt takes.
 inline std::vector<float> pack(const signal& x, apgt_sample_type type)
 {

@@ -15,6 +15,7 @@ void bind_tracker(py::module& module);
 void bind_filters(py::module& module);
 void bind_estimator(py::module& module);
 void bind_ofdm(py::module& module);
+void bind_equalizer(py::module& module);
 void bind_align(py::module& module);
 void bind_simulation(py::module& module);
 
@@ -51,4 +52,25 @@ samples<T> to_samples(const py::object& data, const std::string& name, size_t wi
                               "; it must be " +
                               (width == 0 ? "(n,)" : "(n, " + std::to_string(width) + ")"));
     return samples<T>(array);
+}
+
+/// Binds what the OFDM estimator and the equalizer have alike.
+template <class Class>
+Class& bind_receiver(Class& bound)
+{
+    using block = typename Class::type;
+    return bound
+        .def("first_delay", &block::first_delay, without_gil(),
+             "The delay of taps()[0], in samples.")
+        .def("delay_spread", &block::delay_spread, without_gil(),
+             "The RMS spread of the paths' delays, in seconds.")
+        .def("bad_samples", &block::bad_samples, without_gil(),
+             "How many NaN, infinite or absurdly large samples were skipped.")
+        .def("sample_rate", &block::sample_rate, "Samples per second.")
+        .def("set_sample_rate", &block::set_sample_rate, py::arg("sample_rate"),
+             "Set the units of paths() and delay_spread().")
+        .def("report_interval", &block::report_interval, "Samples between reports.")
+        .def("set_report_interval", &block::set_report_interval, py::arg("report_interval"),
+             "Set the samples between reports; 0 sends none.")
+        .def("reset", &block::reset, without_gil(), "Forget the channel, and keep the settings.");
 }

@@ -70,17 +70,15 @@ samples<gr_complex> estimate(ofdm_estimator_cc& block, const py::object& known,
 void bind_ofdm_estimator(py::module& module)
 {
     using block = ofdm_estimator_cc;
-    block_class<block>(module, "ofdm_estimator_cc", estimator_text)
+    block_class<block> bound(module, "ofdm_estimator_cc", estimator_text);
+    bind_receiver(bound)
         .def(py::init(&block::make), py::arg("fft_len"), py::arg("num_taps"),
              py::arg("constellation") = py::none(), py::arg("sample_rate") = 1.0,
              py::arg("cp_len") = 0, py::arg("report_interval") = 8192, py::arg("packet_tag") = "")
         .def("fft_len", &block::fft_len, "Carriers in a symbol.")
         .def("taps", &block::taps, without_gil(), "The impulse response at the last symbol.")
-        .def("first_delay", &block::first_delay, "The delay of taps()[0], in samples.")
         .def("paths", &block::paths, without_gil(),
              "The echoes, in order of delay. None while unambiguous_span() is under num_taps.")
-        .def("delay_spread", &block::delay_spread, without_gil(),
-             "The RMS spread of the paths' delays, in seconds.")
         .def("locked", &block::locked, without_gil(),
              "Whether the estimate explains a fair part of what the known carriers bring.")
         .def("resolved", &block::resolved, without_gil(),
@@ -93,18 +91,8 @@ void bind_ofdm_estimator(py::module& module)
              "Power of the signal over power of the noise on the known carriers, in dB.")
         .def("cancellation_db", &block::cancellation_db, without_gil(),
              "Power received there over power of the error of the prediction, in dB.")
-        .def("bad_samples", &block::bad_samples, without_gil(),
-             "How many NaN, infinite or absurdly large input values were skipped.")
-        .def("sample_rate", &block::sample_rate, "Samples per second.")
-        .def("set_sample_rate", &block::set_sample_rate, py::arg("sample_rate"),
-             "Set the units of paths() and delay_spread().")
-        .def("report_interval", &block::report_interval, "Samples between reports.")
-        .def("set_report_interval", &block::set_report_interval, py::arg("report_interval"),
-             "Set the samples between reports; 0 sends none.")
         .def("start_packet", &block::start_packet, without_gil(),
              "Say that the next symbol starts a packet, with its own phase and timing.")
-        .def("reset", &block::reset, without_gil(),
-             "Forget everything that was learned, and keep the settings.")
         .def("process", estimate, py::arg("known"), py::arg("received"),
              "Run on two arrays of shape (symbols, fft_len) or (fft_len,), without a flowgraph,\n"
              "and return the frequency response. Each call goes on from the one before.");
@@ -145,7 +133,7 @@ samples<gr_complex> equalize(ofdm_equalizer& equalizer, const py::object& frame,
     return symbols;
 }
 
-void bind_equalizer(py::module& module)
+void bind_frame_equalizer(py::module& module)
 {
     using object = ofdm_equalizer;
     py::class_<object, gr::digital::ofdm_equalizer_base, std::shared_ptr<object>>(
@@ -175,5 +163,5 @@ void bind_ofdm(py::module& module)
     py::module::import("gnuradio.digital");
     bind_ofdm_estimator(module);
     bind_pilot_source(module);
-    bind_equalizer(module);
+    bind_frame_equalizer(module);
 }

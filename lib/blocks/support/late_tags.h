@@ -1,0 +1,33 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// Tags that wait for the output to reach them, in a block whose output trails its input.
+#pragma once
+
+#include <gnuradio/tags.h>
+
+#include <algorithm>
+#include <vector>
+
+namespace gr::apgt
+{
+
+class late_tags
+{
+public:
+    void add(const gr::tag_t& tag) { d_waiting.push_back(tag); }
+    void clear() { d_waiting.clear(); }
+
+    /// Gives send(tag) those before `end`, and forgets them.
+    template <class Send>
+    void release(uint64_t end, Send send)
+    {
+        const auto later = std::stable_partition(d_waiting.begin(), d_waiting.end(),
+                                                 [end](auto& tag) { return tag.offset < end; });
+        std::for_each(d_waiting.begin(), later, send);
+        d_waiting.erase(d_waiting.begin(), later);
+    }
+
+private:
+    std::vector<gr::tag_t> d_waiting;
+};
+
+} // namespace gr::apgt

@@ -1,0 +1,167 @@
+/* SPDX-License-Identifier: GPL-3.0-or-later */
+#include "feedback.h"
+
+#include <math.h>
+
+/* A point is left out of a decision if the log of the odds against it is more than this. */
+static const float UNLIKELY = 7;
+/* An output is not scaled up by more than this to take out its bias. */
+static const double MOST_BIAS = 8;
+
+void apgt_feedback_init(apgt_feedback* dfe, apgt_pool* pool, const apgt_link_plan* plan)
+{
+    const int window = plan->window, size = window * plan->phases;
+    *dfe = (apgt_feedback){.plan = plan,
+                           .planar = APGT_KERNELS(planar),
+                           .kernels = APGT_KERNELS(spectrum),
+                           .samples = apgt_transform_create(pool, size),
+                           .symbols = apgt_transform_create(pool, window),
+                           .filter = APGT_TAKE(pool, float complex, size),
+                           .feedback = APGT_TAKE(pool, float complex, plan->span),
+                           .forward = APGT_TAKE(pool, float complex, window),
+                           .input = APGT_TAKE(pool, float complex, size),
+                           .spectrum = APGT_TAKE(pool, float complex, size),
+                           .precisions = APGT_TAKE(pool, float, size),
+                           .powers = APGT_TAKE(pool, float, size),
+                           .factor = apgt_planar_take(pool, APGT_COMPLEX, window)};
+}
+
+void apgt_feedback_free(apgt_feedback* dfe)
+{
+    apgt_fft_destroy(dfe->samples.fft);
+    apgt_fft_destroy(dfe->symbols.fft);
+}
+
+/* Leaves B in `input` for the folded spectrum in `powers`, and returns the gain. */
+static double factorise(apgt_feedback* dfe)
+{
+    const int window = dfe->plan->window;
+    const apgt_planar factor = dfe->factor;
+    dfe->kernels->logarithm(dfe->powers, factor.re, window);
+    memset(factor.im, 0, window * sizeof *factor.im);
+    dfe->planar->join(factor, 1.0F / (float)window, (float*)dfe->input, window);
+    apgt_transform_inverse(dfe->symbols, dfe->input, dfe->spectrum);
+    const float gain = expf(crealf(dfe->spectrum[0]));
+    /* The causal half of the cepstrum gives the phase. */
+    apgt_clear_samples(dfe->spectrum + window / 2, window / 2);
+    apgt_transform_forward(dfe->symbols, dfe->spectrum, dfe->input);
+    dfe->planar->split((const float*)dfe->input, factor, window);
+    for (int n = 0; n < window; n++)
+        factor.re[n] = sqrtf(dfe->powers[n] * (1 / gain));
+    dfe->kernels->polar(factor.re, factor.im, factor, window);
+    dfe->planar->join(factor, 1, (float*)dfe->input, window);
+    return gain;
+}
+
+void apgt_feedback_design(apgt_feedback* dfe, const float complex* taps, double noise,
+                          const apgt_shape* shape)
+{
+    const apgt_link_plan* plan = dfe->plan;
+    const int window = plan->window, size = dfe->samples.size;
+    const float precision = (float)(1 / (plan->phases * noise));
+    float* restrict powers = dfe->powers, * restrict precisions = dfe->precisions;
+    apgt_clear_samples(dfe->input, size);
+    memcpy(dfe->input, taps, plan->taps * sizeof *taps);
+    apgt_transform_forward(dfe->samples, dfe->input, dfe->filter);
+    apgt_shape_noise_precision(shape, precisions, size);
+    apgt_powers(APGT_COMPLEX, (const float*)dfe->filter, powers, size);
+    for (int n = 0; n < window; n++)
+        powers[n] = 1 + precision * precisions[n] * powers[n];
+    for (int n = window; n < size; n++)
+        powers[n - window] += precision * precisions[n] * powers[n];
+
+    const double gain = factorise(dfe);
+    const float scale = (float)(1 / fmax(1 - 1 / gain, 1 / MOST_BIAS) / window);
+    dfe->error = 1 / fmax(gain - 1, 1 / MOST_BIAS);
+    apgt_transform_inverse(dfe->symbols, dfe->input, dfe->spectrum);
+    for (int k = 0; k < plan->span; k++)
+        dfe->feedback[k] = scale * dfe->spectrum[plan->span - k];
+    for (int first = 0; first < size; first += window) {
+        float complex* restrict filter = dfe->filter + first;
+        const float complex* restrict factor = dfe->input;
+        for (int n = 0; n < window; n++)
+            filter[n] = apgt_times(filter[n], conjf(factor[n])) *
+                        (scale * precision * precisions[first + n] / powers[n]);
+    }
+}
+
+void apgt_feedback_filter(apgt_feedback* dfe, const apgt_intake* intake, const apgt_tuning* tuning,
+                          int64_t position)
+{
+    const int window = dfe->plan->window, size = dfe->samples.size;
+    apgt_intake_read(intake, tuning, position, window, dfe->input);
+    apgt_transform_forward(dfe->samples, dfe->input, dfe->spectrum);
+    intake->kernels->multiply_conjugate((const float*)dfe->spectrum, (const float*)dfe->filter,
+                                        (float*)dfe->input, size);
+    for (int n = window; n < size; n++)
+        dfe->input[n - window] += dfe->input[n];
+    apgt_transform_inverse(dfe->symbols, dfe->input, dfe->forward);
+}
+
+apgt_beliefs apgt_beliefs_take(apgt_pool* pool, const apgt_link_plan* plan, int count)
+{
+    float complex* means = APGT_TAKE(pool, float complex, plan->span + count);
+    return (apgt_beliefs){.soft = APGT_TAKE(pool, float complex, count),
+                          .means = means ? means + plan->span : NULL,
+                          .variances = APGT_TAKE(pool, float, count)};
+}
+
+static float distance(float complex a, float complex b)
+{
+    const float re = crealf(a) - crealf(b), im = cimagf(a) - cimagf(b);
+    return re * re + im * im;
+}
+
+/* The mean and variance of the symbol. Feeding back a mean keeps a wrong decision from spreading.
+ */
+static float complex decide(const apgt_link_plan* plan, float complex soft, float precision,
+                            float* variance)
+{
+    float least = INFINITY, second = INFINITY;
+    int best = 0;
+    for (int p = 0; p < plan->point_count; p++) {
+        const float own = distance(soft, plan->points[p]);
+        second = APGT_MIN(second, APGT_MAX(own, least));
+        best = own < least ? p : best;
+        least = APGT_MIN(own, least);
+    }
+    *variance = 0;
+    if (!((second - least) * precision < UNLIKELY))
+        return plan->points[best];
+    float total = 0, power = 0;
+    float complex sum = 0;
+    for (int p = 0; p < plan->point_count; p++) {
+        const float odds = (distance(soft, plan->points[p]) - least) * precision;
+        if (odds >= UNLIKELY)
+            continue;
+        const float weight = expf(-odds);
+        total += weight;
+        sum += weight * plan->points[p];
+        power += weight * distance(plan->points[p], 0);
+    }
+    *variance = APGT_MAX(power / total - distance(sum / total, 0), 0);
+    return sum / total;
+}
+
+double apgt_feedback_run(const apgt_feedback* dfe, apgt_beliefs beliefs, int first, int end,
+                         const float complex* known, double error)
+{
+    /* The newest symbols are taken one by one, since a vector would wait for them to be stored. */
+    enum { NEWEST = 4 };
+    const int span = dfe->plan->span;
+    const float precision = (float)(1 / error);
+    double energy = 0;
+    for (int n = first; n < end; n++) {
+        const float complex* past = beliefs.means + n - span;
+        float complex soft = dfe->forward[n] - apgt_dot(APGT_COMPLEX, (const float*)dfe->feedback,
+                                                        (const float*)past, span - NEWEST);
+        for (int k = span - NEWEST; k < span; k++)
+            soft -= apgt_times(dfe->feedback[k], past[k]);
+        beliefs.soft[n] = soft;
+        beliefs.variances[n] = 0;
+        beliefs.means[n] =
+            known ? known[n - first] : decide(dfe->plan, soft, precision, beliefs.variances + n);
+        energy += distance(soft, beliefs.means[n]) + beliefs.variances[n];
+    }
+    return energy;
+}

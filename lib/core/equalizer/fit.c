@@ -1,0 +1,191 @@
+/* SPDX-License-Identifier: GPL-3.0-or-later */
+#include "fit.h"
+
+#include <math.h>
+
+/* The pulse may be wider than it is thought to be, so its spectrum is taken as at least this. */
+static const double LEAST_PULSE = 0.1;
+/* The least prior of a gain, in units of its variance, from which a path can still grow. */
+static const double LEAST_PRIOR = 0.05;
+/* A fit to few symbols leaves too little, so the noise is let fall only by this much a round. */
+static const double FASTEST_FALL = 3;
+static const double LEAST_NOISE = 1e-5;
+/* The RMS carrier offset that is expected, in radians a symbol. */
+static const double USUAL_OFFSET = 2 * APGT_PI * 7e-4;
+enum { MOST_STEPS = 12 };
+
+void apgt_tap_fit_init(apgt_tap_fit* fit, apgt_pool* pool, const apgt_link_plan* plan)
+{
+    const int size = apgt_fft_good_size(APGT_MAX(plan->sounding + plan->span, 128)) * plan->phases;
+    *fit = (apgt_tap_fit){.plan = plan, .transform = apgt_transform_create(pool, size)};
+    float complex** arrays[] = {&fit->taps,      &fit->gains,    &fit->gradient,
+                                &fit->direction, &fit->samples,  &fit->sent,
+                                &fit->time,      &fit->spectrum, &fit->outputs};
+    for (size_t i = 0; i < sizeof arrays / sizeof *arrays; i++)
+        *arrays[i] = APGT_TAKE(pool, float complex, size);
+    float** reals[] = {&fit->priors, &fit->pulse, &fit->weights, &fit->doubts};
+    for (size_t i = 0; i < sizeof reals / sizeof *reals; i++)
+        *reals[i] = APGT_TAKE(pool, float, size);
+}
+
+void apgt_tap_fit_start(apgt_tap_fit* fit, const apgt_shape* shape)
+{
+    const apgt_link_plan* plan = fit->plan;
+    const int size = fit->transform.size, edge = APGT_EQUALIZER_MARGIN / 2 * plan->phases;
+    apgt_shape_pulse(shape, fit->pulse, size);
+    fit->pulse_energy = 0;
+    for (int n = 0; n < size; n++) {
+        fit->pulse[n] = copysignf(fmaxf(fabsf(fit->pulse[n]), LEAST_PULSE), fit->pulse[n]);
+        fit->pulse_energy += fit->pulse[n] * fit->pulse[n] / (float)size;
+    }
+    apgt_clear_samples(fit->gains, size);
+    apgt_clear_samples(fit->taps, size);
+    const double prior = plan->phases / (fit->pulse_energy * plan->taps);
+    for (int d = 0; d < plan->taps; d++)
+        fit->priors[d] = (float)(d < edge || d >= plan->taps - edge ? prior / 16 : prior);
+    fit->noise = 1;
+}
+
+/* Filters `in` by a spectrum, or by its conjugate. The spectrum holds the FFT's scale. */
+static void filter(apgt_tap_fit* fit, const float complex* in, const float complex* by,
+                   bool conjugate, float complex* out)
+{
+    float complex* restrict spectrum = fit->spectrum;
+    apgt_transform_forward(fit->transform, in, spectrum);
+    const float sign = conjugate ? -1 : 1;
+    for (int n = 0; n < fit->transform.size; n++)
+        spectrum[n] = apgt_times(spectrum[n], CMPLXF(crealf(by[n]), sign * cimagf(by[n])));
+    apgt_transform_inverse(fit->transform, spectrum, out);
+}
+
+/* Writes to `doubts` the power that the unknown part of the symbols adds to each sample. */
+static void find_doubts(apgt_tap_fit* fit, const float* variances, int count, double before)
+{
+    const int size = fit->transform.size, phases = fit->plan->phases, taps = fit->plan->taps;
+    apgt_clear_samples(fit->time, size);
+    for (int m = 0; m < count; m++)
+        fit->time[m * phases] = (1 - variances[m]) / (float)size;
+    apgt_transform_forward(fit->transform, fit->time, fit->outputs);
+    apgt_clear_samples(fit->time, size);
+    for (int d = 0; d < taps; d++)
+        fit->time[d] = (float)apgt_power(fit->taps[d]);
+    filter(fit, fit->time, fit->outputs, false, fit->outputs);
+    for (int phase = 0; phase < phases; phase++) {
+        double total = 0, early = 0;
+        for (int d = phase; d < taps; d += phases)
+            total += crealf(fit->time[d]);
+        for (int n = phase; n < size; n += phases) {
+            early += crealf(fit->time[n]);
+            fit->doubts[n] =
+                (float)fmax(early + before * (total - early) - crealf(fit->outputs[n]), 0);
+        }
+    }
+}
+
+/* Conjugate gradients. `energy` is that of the output of one gain, over the noise. */
+static void solve(apgt_tap_fit* fit, double energy)
+{
+    const int size = fit->transform.size, taps = fit->plan->taps;
+    float complex *gains = fit->gains, *gradient = fit->gradient, *direction = fit->direction;
+    filter(fit, gains, fit->sent, false, fit->time);
+    for (int n = 0; n < size; n++)
+        fit->time[n] = fit->weights[n] * (fit->samples[n] - fit->time[n]);
+    filter(fit, fit->time, fit->sent, true, gradient);
+    for (int d = 0; d < taps; d++)
+        gradient[d] -= gains[d] / fit->priors[d];
+    apgt_clear_samples(direction, size);
+    double before = INFINITY;
+    for (int steps = 0; steps < MOST_STEPS; steps++) {
+        double promise = 0;
+        for (int d = 0; d < taps; d++)
+            promise += apgt_power(gradient[d]) / (energy + 1 / fit->priors[d]);
+        if (!(promise > 0.1))
+            return;
+        for (int d = 0; d < taps; d++)
+            direction[d] = gradient[d] / (float)(energy + 1 / fit->priors[d]) +
+                           (float)(promise / before) * direction[d];
+        filter(fit, direction, fit->sent, false, fit->time);
+        apgt_multiply(APGT_COMPLEX, (float*)fit->time, (const float*)fit->time, fit->weights, size);
+        filter(fit, fit->time, fit->sent, true, fit->time);
+        for (int d = 0; d < taps; d++)
+            fit->time[d] += direction[d] / fit->priors[d];
+        const float length =
+            (float)(promise / creal(apgt_samples_product(fit->time, direction, taps)));
+        if (!(length > 0 && isfinite(length)))
+            return;
+        for (int d = 0; d < taps; d++) {
+            gains[d] += length * direction[d];
+            gradient[d] -= length * fit->time[d];
+        }
+        before = promise;
+    }
+}
+
+static void shrink(apgt_tap_fit* fit, double energy)
+{
+    const int size = fit->transform.size, taps = fit->plan->taps;
+    fit->unknowns = 0;
+    for (int d = 0; d < taps; d++) {
+        const double taken = 1 - 1 / (1 + fit->priors[d] * energy);
+        fit->unknowns += taken * taken;
+        fit->priors[d] = (float)(apgt_power(fit->gains[d]) / sqrt(taken) + LEAST_PRIOR / energy);
+    }
+    apgt_transform_forward(fit->transform, fit->gains, fit->spectrum);
+    for (int n = 0; n < size; n++)
+        fit->spectrum[n] *= fit->pulse[n] / (float)size;
+    apgt_transform_inverse(fit->transform, fit->spectrum, fit->taps);
+}
+
+/* Takes the noise from the residual, and a Gauss-Newton step in the carrier's frequency. */
+static void refine(apgt_tap_fit* fit, apgt_tuning* tuning, int64_t position, int length)
+{
+    const int phases = fit->plan->phases;
+    filter(fit, fit->gains, fit->sent, false, fit->time);
+    double excess = 0, total = 1e-100, energies[3] = {1e-100}, turns[2] = {0};
+    for (int n = 0; n < length; n++) {
+        const float complex error = fit->samples[n] - fit->time[n];
+        const double weight = fit->weights[n], time = (double)n / phases;
+        const double energy = weight * apgt_power(fit->time[n]);
+        const double turn = weight * cimagf(apgt_times(error, conjf(fit->time[n])));
+        excess += weight * weight * (apgt_power(error) - fit->doubts[n]);
+        total += weight * weight;
+        energies[0] += energy;
+        energies[1] += time * energy;
+        energies[2] += time * time * energy;
+        turns[0] += turn;
+        turns[1] += time * turn;
+    }
+    fit->noise = fmax(fmax(excess / total, fit->noise / FASTEST_FALL), LEAST_NOISE);
+    const double middle = energies[1] / energies[0], prior = 1 / (2 * USUAL_OFFSET * USUAL_OFFSET);
+    const double change = (turns[1] - middle * turns[0] - prior * tuning->frequency) /
+                          (energies[2] - middle * energies[1] + prior);
+    apgt_tuning_retune(tuning, position + (int64_t)middle, change);
+}
+
+void apgt_tap_fit_run(apgt_tap_fit* fit, const apgt_intake* intake, apgt_tuning* tuning,
+                      int64_t position, apgt_beliefs beliefs, int count, double before, int rounds)
+{
+    const apgt_link_plan* plan = fit->plan;
+    const int size = fit->transform.size, phases = plan->phases;
+    const int length = (count + plan->span) * phases;
+    apgt_clear_samples(fit->time, size);
+    for (int m = 0; m < count; m++)
+        fit->time[m * phases] = beliefs.means[m] / (float)size;
+    apgt_transform_forward(fit->transform, fit->time, fit->sent);
+    apgt_multiply(APGT_COMPLEX, (float*)fit->sent, (const float*)fit->sent, fit->pulse, size);
+    const double sent = apgt_samples_energy(beliefs.means, count) * fit->pulse_energy;
+
+    for (int round = 0; round < rounds; round++) {
+        apgt_intake_read(intake, tuning, position, size / phases, fit->samples);
+        find_doubts(fit, beliefs.variances, count, before);
+        double weight = 0;
+        for (int n = 0; n < size; n++) {
+            fit->weights[n] = n < length ? 1 / ((float)fit->noise + fit->doubts[n]) : 0;
+            weight += fit->weights[n];
+        }
+        const double energy = sent * weight / length + 1e-30;
+        solve(fit, energy);
+        shrink(fit, energy);
+        refine(fit, tuning, position, length);
+    }
+}

@@ -1,0 +1,67 @@
+/* SPDX-License-Identifier: GPL-3.0-or-later */
+/* What is fixed at creation: the sizes, and the symbols that may be sent. */
+#pragma once
+
+#include "core/common/signals.h"
+#include "kernels/dense.h"
+#include "kernels/fft.h"
+
+#include <apgt/equalizer.h>
+
+/* Lengths are in symbols. Everything after the intake runs at `phases` samples a symbol. */
+typedef struct {
+    int sps, phases;
+    int span;     /* with both margins */
+    int taps;     /* span times phases */
+    int hop;      /* between two estimates of the channel */
+    int sounding; /* the most that a first estimate is fitted to */
+    int window;   /* that the forward filter sees */
+
+    /* Divided by `scale`, which gives the points a power of 1. */
+    float complex *points, *training;
+    int point_count, training_length;
+    double scale;
+    double margin; /* the square of half the least distance between points */
+} apgt_link_plan;
+
+/* An FFT with its size, which is a multiple of 32. */
+typedef struct {
+    apgt_fft* fft;
+    int size;
+} apgt_transform;
+
+static inline apgt_transform apgt_transform_create(apgt_pool* pool, int size)
+{
+    const apgt_transform made = {apgt_fft_create(size), size};
+    pool->failed |= !made.fft;
+    return made;
+}
+
+static inline void apgt_transform_forward(apgt_transform transform, const float complex* in,
+                                          float complex* out)
+{
+    apgt_fft_forward(transform.fft, (const float*)in, (float*)out);
+}
+
+static inline void apgt_transform_inverse(apgt_transform transform, const float complex* in,
+                                          float complex* out)
+{
+    apgt_fft_inverse(transform.fft, (const float*)in, (float*)out);
+}
+
+static inline void apgt_clear_samples(float complex* samples, int count)
+{
+    memset(samples, 0, count * sizeof *samples);
+}
+
+static inline double apgt_samples_energy(const float complex* samples, int count)
+{
+    return apgt_energy(APGT_COMPLEX, (const float*)samples, count);
+}
+
+/* sum a[i] conj(b[i]) */
+static inline double complex apgt_samples_product(const float complex* a, const float complex* b,
+                                                  int count)
+{
+    return apgt_dot_conjugate(APGT_COMPLEX, (const float*)a, (const float*)b, count);
+}

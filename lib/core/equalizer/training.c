@@ -1,0 +1,179 @@
+/* SPDX-License-Identifier: GPL-3.0-or-later */
+#include "training.h"
+
+#include <math.h>
+#include <stdlib.h>
+
+/* The log of the odds against chance that any training needs, that a match needs to move the
+ * labels, and that a training which nobody marked or awaited needs to overrule a lock. */
+static const double LEAST_EVIDENCE = 4, MATCH_EVIDENCE = 5, STRONG_EVIDENCE = 20;
+/* The same, from which a turn of the phase is put right at once. */
+static const double SLIP_EVIDENCE = 6;
+/* An error is as usual up to this many times the usual power. */
+static const double TOLERANCE = 1.7;
+/* A new fit has seen the training, so it must beat the old channel by this factor. */
+static const double NOVELTY = 3;
+/* The gains are taken to be wrong by this many times the error that a training shows. */
+static const double LOOSENING = 4;
+/* Symbols with a larger error than this are not those of the training. */
+static const double MOST_ERROR = 0.6;
+
+int64_t apgt_training_expected(const apgt_equalizer* equalizer, int64_t label)
+{
+    const int64_t last = equalizer->training_start, period = equalizer->period;
+    return last + (equalizer->regular ? (label - last + period / 2) / period * period : period);
+}
+
+/* Where frames have come regularly, the next is looked for even if it is too faint to be found. */
+static bool take_mark(apgt_equalizer* equalizer, int64_t earliest, apgt_mark* mark)
+{
+    const int64_t end = equalizer->next + equalizer->plan.hop + equalizer->plan.span;
+    if (equalizer->marks.finding && equalizer->regular) {
+        const int64_t expected = apgt_training_expected(equalizer, end - equalizer->period / 2 - 1);
+        if (expected >= earliest && expected > equalizer->tried) {
+            *mark = (apgt_mark){.position = equalizer->tried = expected, .found = true};
+            return true;
+        }
+    }
+    /* The echoes of a training may be marked too. */
+    while (apgt_marks_take(&equalizer->marks, end, mark))
+        if (mark->position >= earliest)
+            return true;
+    return false;
+}
+
+void apgt_training_await(apgt_equalizer* equalizer, int first)
+{
+    apgt_training* coming = &equalizer->coming;
+    const int64_t earliest = APGT_MAX(equalizer->training_start + equalizer->plan.training_length,
+                                      equalizer->next + first);
+    apgt_mark mark;
+    if (coming->due || !take_mark(equalizer, earliest, &mark))
+        return;
+    *coming = (apgt_training){.due = true, .mark = mark, .start = mark.position};
+    if (equalizer->active && !equalizer->interrupted) {
+        const apgt_match match = apgt_sounder_match(
+            &equalizer->sounder, &equalizer->tuning, mark.position + equalizer->offset,
+            equalizer->channel.taps, (int)(earliest - mark.position));
+        coming->start += match.evidence > MATCH_EVIDENCE ? match.shift : 0;
+    }
+    coming->awaited =
+        !mark.found || llabs(coming->start - apgt_training_expected(equalizer, coming->start)) <= 1;
+}
+
+/* Returns the power of the error of the training, once it is turned back by `angle`. */
+static double try_channel(apgt_equalizer* equalizer, int first, int count, double* angle)
+{
+    const apgt_beliefs beliefs = equalizer->beliefs;
+    const float complex *training = equalizer->plan.training, *soft = beliefs.soft + first;
+    /* The output without the training's own feedback, and then what that should be. */
+    float complex *seen = equalizer->trial, *wanted = seen + count;
+    apgt_clear_samples(wanted, count);
+    apgt_feedback_run(&equalizer->dfe, beliefs, first, first + count, wanted, 1);
+    memcpy(seen, soft, count * sizeof *soft);
+    const double error =
+        apgt_feedback_run(&equalizer->dfe, beliefs, first, first + count, training, 1);
+    for (int n = 0; n < count; n++)
+        wanted[n] = training[n] + seen[n] - soft[n];
+    const double complex product = apgt_samples_product(seen, wanted, count);
+    const double turned = fmax(error - 2 * (cabs(product) - creal(product)), 0);
+    const bool slipped = (error - turned) * count > SLIP_EVIDENCE * turned;
+    *angle = slipped ? carg(product) : 0;
+    return (slipped ? turned : error) / count;
+}
+
+static void turn(apgt_equalizer* equalizer, int first, double angle)
+{
+    const float complex back = cexp(-I * angle);
+    equalizer->tuning.phase += angle;
+    for (int n = -equalizer->plan.span; n < first; n++)
+        equalizer->beliefs.means[n] *= back;
+    for (int n = first; n < equalizer->plan.hop; n++)
+        equalizer->dfe.forward[n] *= back;
+}
+
+/* Of an error of that power on so many symbols, which chance may have put right. */
+static double evidence_of(const apgt_link_plan* plan, double error, int count)
+{
+    return (count - 1) * fmin(-log(error + 1e-100), log(plan->point_count));
+}
+
+static bool is_believed(const apgt_equalizer* equalizer, double error, int count, bool holds)
+{
+    const bool doubted = !equalizer->coming.awaited && (holds || equalizer->regular);
+    return error < MOST_ERROR && evidence_of(&equalizer->plan, error, count) >
+                                     (doubted ? STRONG_EVIDENCE : LEAST_EVIDENCE);
+}
+
+/* Whether the sounding beats a channel that left that error on the training. */
+static bool is_sound(const apgt_equalizer* equalizer, const apgt_sounding* sounding, double rival)
+{
+    const double margin = equalizer->plan.margin, unknowns = equalizer->sounder.fit.unknowns;
+    const int length = equalizer->sounder.length;
+    /* The fit has bent to the training, unless the data bear it out. */
+    const bool borne_out =
+        sounding->symbols > length + APGT_EQUALIZER_MARGIN && sounding->data_error < margin / 2;
+    const double fitted = borne_out ? fmin(unknowns, length) / 4 : 2 * unknowns;
+    /* Decisions may settle on the true channel though there was no training to start them. */
+    const bool verified = sounding->training_error < 2 * TOLERANCE * sounding->data_error &&
+                          sounding->data_error < margin * (equalizer->coming.awaited ? 2 : 1);
+    return NOVELTY * fmax(sounding->training_error, sounding->data_error) < rival &&
+           (verified || !equalizer->coming.mark.found) &&
+           is_believed(equalizer, sounding->training_error, length - (int)fitted, false);
+}
+
+static apgt_sounding sound(apgt_equalizer* equalizer)
+{
+    const apgt_link_plan* plan = &equalizer->plan;
+    const apgt_mark mark = equalizer->coming.mark;
+    const int room =
+        apgt_marks_room(&equalizer->marks, mark.position,
+                        APGT_MAX(equalizer->sounder.length, plan->span), plan->sounding);
+    return apgt_sounder_run(&equalizer->sounder, &equalizer->channel.shape, mark.position,
+                            !mark.found, room);
+}
+
+/* Puts right what the training has shown of the channel's errors. */
+static void correct(apgt_equalizer* equalizer, int first, double error, double angle)
+{
+    const int64_t label = equalizer->next + first;
+    turn(equalizer, first, angle);
+    /* Slips that keep their direction are a carrier offset, which the decisions have hidden. */
+    if (angle * equalizer->last_turn > 0)
+        apgt_tuning_retune(&equalizer->tuning, label + equalizer->offset,
+                           copysign(fmin(fabs(angle), fabs(equalizer->last_turn)), angle) /
+                               (double)(label - equalizer->training_start));
+    equalizer->last_turn = angle;
+    const double excess = fmax(error - equalizer->dfe.error, 0) + angle * angle / 4;
+    if (angle != 0 || error > TOLERANCE * equalizer->dfe.error)
+        apgt_tracker_loosen(&equalizer->channel.ofdm->tracker, LOOSENING * fmin(excess, 1));
+}
+
+apgt_training_verdict apgt_training_judge(apgt_equalizer* equalizer, int first,
+                                          apgt_sounding* sounding)
+{
+    const apgt_link_plan* plan = &equalizer->plan;
+    const apgt_feedback* dfe = &equalizer->dfe;
+    const int count = APGT_MIN(plan->training_length, APGT_LONGEST_TRIAL);
+    const double usual =
+        APGT_CLAMP(equalizer->error, dfe->error, (equalizer->derailed ? 1 : 2) * dfe->error);
+    const double good = fmax(fmin(TOLERANCE * usual, plan->margin / 2), plan->margin / 10);
+    double angle = 0, error = INFINITY;
+    /* The channel holds if these symbols are as good as usual, were they data. */
+    bool holds = false;
+    if (equalizer->active && !equalizer->interrupted) {
+        holds = apgt_feedback_run(dfe, equalizer->beliefs, first, first + APGT_LONGEST_TRIAL, NULL,
+                                  dfe->error) < APGT_LONGEST_TRIAL * good;
+        error = try_channel(equalizer, first, count, &angle);
+    }
+    const bool believed = is_believed(equalizer, error, count, holds);
+    if (!(error < good && believed) && !holds) {
+        *sounding = sound(equalizer);
+        if (is_sound(equalizer, sounding, error))
+            return APGT_TRAINING_RESTARTS;
+    }
+    if (!believed || (!equalizer->coming.awaited && error > fmax(good, TOLERANCE * usual)))
+        return APGT_TRAINING_ABSENT;
+    correct(equalizer, first, error, angle);
+    return APGT_TRAINING_CONTINUES;
+}

@@ -1,0 +1,37 @@
+/* SPDX-License-Identifier: GPL-3.0-or-later */
+/* For a receiver that needs a symbol's response before it has the symbol, and that has an
+ * oscillator and a window of its own to steer. */
+#pragma once
+
+#include "state.h"
+
+/* Runs on to the next symbol, and writes its response. */
+void apgt_ofdm_forecast(apgt_ofdm* ofdm, float* response);
+
+/* Writes the response that other paths would have there. */
+void apgt_ofdm_respond_to(apgt_ofdm* ofdm, const apgt_model* model, float* response);
+
+/* Learns from that symbol. */
+void apgt_ofdm_update(apgt_ofdm* ofdm, const float* known, const float* received);
+
+/* In radians a symbol. */
+static inline void apgt_ofdm_set_least_rate(apgt_ofdm* ofdm, double rate)
+{
+    ofdm->tracker.least_rate = ofdm->refit.challenger.least_rate = rate / APGT_SYMBOL_TIME;
+}
+
+/* Says that every path comes so many samples later from now on. */
+static inline void apgt_ofdm_delay(apgt_ofdm* ofdm, double samples)
+{
+    ofdm->sync.timing.value += samples;
+}
+
+/* Returns the carrier offset in radians a symbol, which the caller takes out from the end of the
+ * last symbol on. */
+static inline double apgt_ofdm_take_offset(apgt_ofdm* ofdm)
+{
+    const double rate = ofdm->sync.phase.rate;
+    ofdm->sync.phase.value += rate / 2;
+    ofdm->sync.phase.rate = 0;
+    return rate;
+}
