@@ -82,15 +82,20 @@ static void find_doubts(apgt_tap_fit* fit, const float* variances, int count, do
     }
 }
 
+static void correlate_residual(apgt_tap_fit* fit, float complex* out)
+{
+    filter(fit, fit->gains, fit->sent, false, fit->time);
+    for (int n = 0; n < fit->transform.size; n++)
+        fit->time[n] = fit->weights[n] * (fit->samples[n] - fit->time[n]);
+    filter(fit, fit->time, fit->sent, true, out);
+}
+
 /* Conjugate gradients. `energy` is that of the output of one gain, over the noise. */
 static void solve(apgt_tap_fit* fit, double energy)
 {
     const int size = fit->transform.size, taps = fit->plan->taps;
     float complex *gains = fit->gains, *gradient = fit->gradient, *direction = fit->direction;
-    filter(fit, gains, fit->sent, false, fit->time);
-    for (int n = 0; n < size; n++)
-        fit->time[n] = fit->weights[n] * (fit->samples[n] - fit->time[n]);
-    filter(fit, fit->time, fit->sent, true, gradient);
+    correlate_residual(fit, gradient);
     for (int d = 0; d < taps; d++)
         gradient[d] -= gains[d] / fit->priors[d];
     apgt_clear_samples(direction, size);
@@ -183,9 +188,19 @@ void apgt_tap_fit_run(apgt_tap_fit* fit, const apgt_intake* intake, apgt_tuning*
             fit->weights[n] = n < length ? 1 / ((float)fit->noise + fit->doubts[n]) : 0;
             weight += fit->weights[n];
         }
-        const double energy = sent * weight / length + 1e-30;
+        const double energy = fit->energy = sent * weight / length + 1e-30;
         solve(fit, energy);
         shrink(fit, energy);
         refine(fit, tuning, position, length);
     }
+}
+
+void apgt_tap_fit_evidence(apgt_tap_fit* fit, int first, float* evidence, int count)
+{
+    const int size = fit->transform.size;
+    correlate_residual(fit, fit->time);
+    for (int d = first; d < first + count; d++)
+        evidence[d - first] = (float)(d >= 0 && d < fit->plan->taps
+                                          ? apgt_power(fit->gains[d]) * fit->energy
+                                          : apgt_power(fit->time[(d + size) % size]) / fit->energy);
 }

@@ -20,6 +20,7 @@ typedef struct {
     float complex *samples, *sent, *time, *spectrum, *outputs;
     float *pulse, *weights, *doubts;
     double pulse_energy;
+    double energy; /* of the output of one gain, over the noise */
 } apgt_tap_fit;
 
 void apgt_tap_fit_init(apgt_tap_fit* fit, apgt_pool* pool, const apgt_link_plan* plan);
@@ -33,3 +34,7 @@ void apgt_tap_fit_start(apgt_tap_fit* fit, const apgt_shape* shape);
  */
 void apgt_tap_fit_run(apgt_tap_fit* fit, const apgt_intake* intake, apgt_tuning* tuning,
                       int64_t position, apgt_beliefs beliefs, int count, double before, int rounds);
+
+/* Writes the evidence that the last run has of a path at so many delays from `first` on: that of
+ * its taps within the span, and that of its residual within a span to either side. */
+void apgt_tap_fit_evidence(apgt_tap_fit* fit, int first, float* evidence, int count);

@@ -94,7 +94,8 @@ static void begin_training(apgt_equalizer* equalizer, int64_t label)
     equalizer->training_start = label;
     equalizer->bad_run = 0;
     equalizer->sample = equalizer->coming.mark.sample;
-    equalizer->derailed = equalizer->silent = equalizer->interrupted = false;
+    equalizer->derailed = equalizer->coming.error > UNRELIABLE * equalizer->plan.margin;
+    equalizer->silent = equalizer->interrupted = false;
 }
 
 /* A training that was found keeps in step with the earlier ones, whichever path is strongest now.
@@ -122,7 +123,6 @@ static void restart(apgt_equalizer* equalizer, const apgt_sounding* sounding)
     equalizer->offset = (int)(sounding->position - label);
     equalizer->tuning = sounding->tuning;
     equalizer->error = sounding->data_error;
-    equalizer->derailed = sounding->data_error > UNRELIABLE * plan->margin;
     equalizer->designed_noise = equalizer->last_turn = 0;
     apgt_clear_samples(equalizer->beliefs.means - plan->span, plan->span);
     apgt_link_channel_start(&equalizer->channel, fit->taps, fit->noise, sounding->symbols);

@@ -7,8 +7,6 @@
 static const double WIDEST_OFFSET = 2 * APGT_PI * 2e-3;
 /* A delay counts by what its correlation has beyond this many times the mean that chance gives. */
 static const double CHANCE = 5;
-/* Another span must score this many times as much as that of the mark to replace it. */
-static const double CLOSE = 1.02;
 /* A sample with this many times the mean power is a spike. */
 static const double SPIKE = 100;
 /* Rounds of the fit: on the training, and each time that decisions are added. */
@@ -128,7 +126,7 @@ static int place_span(const apgt_sounder* sounder, int usual, bool exact)
         for (int d = start * phases; d < (start + 1) * phases; d++)
             sum += scores[d + inner] - scores[d];
     }
-    return exact && most < CLOSE * at_usual + 2 * CHANCE ? usual : (first + last) / 2;
+    return exact && most < at_usual + 2 * CHANCE ? usual : (first + last) / 2;
 }
 
 /* The symbols from `first` on in dfe.input until the power falls, at most `most`. */
@@ -172,6 +170,34 @@ static void decide(apgt_sounder* sounder, const apgt_shape* shape, apgt_sounding
     found->symbols = count;
 }
 
+/* Fits the span that begins `first` symbols after that position. */
+static void fit_span(apgt_sounder* sounder, const apgt_shape* shape, int64_t start, int first,
+                     int room, apgt_sounding* found)
+{
+    const apgt_link_plan* plan = sounder->plan;
+    const int known = sounder->length;
+    found->position = start + first;
+    found->symbols = known;
+    apgt_intake_read(sounder->intake, &found->tuning, start, plan->window, sounder->dfe.input);
+    const double before = fmin(power_of(sounder, APGT_MAX(first - ENDING, 0), ENDING), 1);
+
+    apgt_tap_fit* fit = &sounder->fit;
+    memcpy(sounder->beliefs.means, plan->training, known * sizeof *plan->training);
+    memset(sounder->beliefs.variances, 0, known * sizeof(float));
+    apgt_tap_fit_start(fit, shape);
+    apgt_tap_fit_run(fit, sounder->intake, &found->tuning, found->position, sounder->beliefs, known,
+                     before, FIRST_ROUNDS);
+    const int end =
+        burst_length(sounder, first + strongest_symbol(fit), APGT_MIN(room, plan->sounding));
+    /* Each fit is good for the decisions on about half as many symbols again. */
+    for (int repeats = 0; end > known && repeats < 2; repeats += found->symbols == end) {
+        decide(sounder, shape, found, APGT_MIN(found->symbols * 3 / 2 + 4, end));
+        apgt_tap_fit_run(fit, sounder->intake, &found->tuning, found->position, sounder->beliefs,
+                         found->symbols, before, LATER_ROUNDS);
+    }
+    decide(sounder, shape, found, end);
+}
+
 apgt_sounding apgt_sounder_run(apgt_sounder* sounder, const apgt_shape* shape, int64_t position,
                                bool exact, int room)
 {
@@ -194,23 +220,14 @@ apgt_sounding apgt_sounder_run(apgt_sounder* sounder, const apgt_shape* shape, i
     }
     scan(sounder, &found.tuning, start);
     const int first = place_span(sounder, span - APGT_EQUALIZER_MARGIN, exact);
-    found.position = start + first;
-    const double before = fmin(power_of(sounder, APGT_MAX(first - ENDING, 0), ENDING), 1);
+    fit_span(sounder, shape, start, first, room, &found);
 
-    apgt_tap_fit* fit = &sounder->fit;
-    memcpy(sounder->beliefs.means, plan->training, known * sizeof *plan->training);
-    memset(sounder->beliefs.variances, 0, known * sizeof(float));
-    apgt_tap_fit_start(fit, shape);
-    apgt_tap_fit_run(fit, sounder->intake, &found.tuning, found.position, sounder->beliefs, known,
-                     before, FIRST_ROUNDS);
-    const int end =
-        burst_length(sounder, first + strongest_symbol(fit), APGT_MIN(room, plan->sounding));
-    /* Each fit is good for the decisions on about half as many symbols again. */
-    for (int repeats = 0; end > known && repeats < 2; repeats += found.symbols == end) {
-        decide(sounder, shape, &found, APGT_MIN(found.symbols * 3 / 2 + 4, end));
-        apgt_tap_fit_run(fit, sounder->intake, &found.tuning, found.position, sounder->beliefs,
-                         found.symbols, before, LATER_ROUNDS);
-    }
-    decide(sounder, shape, &found, end);
+    /* With the strong paths taken out, weak ones may show beside the span. */
+    apgt_tap_fit_evidence(&sounder->fit, -first * plan->phases, sounder->scores, 2 * plan->taps);
+    for (int d = 0; d < 2 * plan->taps; d++)
+        sounder->scores[d] = (float)fmax(sounder->scores[d] - 2 * CHANCE, 0);
+    const int better = place_span(sounder, first, true);
+    if (better != first && found.training_error < 1)
+        fit_span(sounder, shape, start, better, room, &found);
     return found;
 }

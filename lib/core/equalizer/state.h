@@ -14,6 +14,7 @@ typedef struct {
     bool due;
     apgt_mark mark;
     int64_t start; /* the label that it has if the channel goes on, and otherwise the mark's */
+    double error;  /* the power that the channel leaves on it */
     bool awaited;  /* it comes when earlier ones have led one to expect it */
 } apgt_training;
 

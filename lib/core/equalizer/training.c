@@ -15,8 +15,8 @@ static const double TOLERANCE = 1.7;
 static const double NOVELTY = 3;
 /* The gains are taken to be wrong by this many times the error that a training shows. */
 static const double LOOSENING = 4;
-/* Symbols with a larger error than this are not those of the training. */
-static const double MOST_ERROR = 0.6;
+/* Symbols with this share of the error that others would have are not those of the training. */
+static const double MOST_ERROR = 0.85;
 
 int64_t apgt_training_expected(const apgt_equalizer* equalizer, int64_t label)
 {
@@ -92,17 +92,16 @@ static void turn(apgt_equalizer* equalizer, int first, double angle)
         equalizer->dfe.forward[n] *= back;
 }
 
-/* Of an error of that power on so many symbols, which chance may have put right. */
-static double evidence_of(const apgt_link_plan* plan, double error, int count)
+/* Of a training that has this error on so many symbols, where noise alone gives them `usual`. */
+static bool is_believed(const apgt_equalizer* equalizer, double error, double usual, int count,
+                        bool holds)
 {
-    return (count - 1) * fmin(-log(error + 1e-100), log(plan->point_count));
-}
-
-static bool is_believed(const apgt_equalizer* equalizer, double error, int count, bool holds)
-{
+    /* Other symbols would miss by their own power at least, unless chance puts them right. */
+    const double other = 1 + fmin(usual, 1);
+    const double evidence =
+        (count - 1) * fmin(log(other / (error + 1e-100)), log(equalizer->plan.point_count));
     const bool doubted = !equalizer->coming.awaited && (holds || equalizer->regular);
-    return error < MOST_ERROR && evidence_of(&equalizer->plan, error, count) >
-                                     (doubted ? STRONG_EVIDENCE : LEAST_EVIDENCE);
+    return error < MOST_ERROR * other && evidence > (doubted ? STRONG_EVIDENCE : LEAST_EVIDENCE);
 }
 
 /* Whether the sounding beats a channel that left that error on the training. */
@@ -119,7 +118,8 @@ static bool is_sound(const apgt_equalizer* equalizer, const apgt_sounding* sound
                           sounding->data_error < margin * (equalizer->coming.awaited ? 2 : 1);
     return NOVELTY * fmax(sounding->training_error, sounding->data_error) < rival &&
            (verified || !equalizer->coming.mark.found) &&
-           is_believed(equalizer, sounding->training_error, length - (int)fitted, false);
+           is_believed(equalizer, sounding->training_error, equalizer->sounder.dfe.error,
+                       length - (int)fitted, false);
 }
 
 static apgt_sounding sound(apgt_equalizer* equalizer)
@@ -166,14 +166,16 @@ apgt_training_verdict apgt_training_judge(apgt_equalizer* equalizer, int first,
                                   dfe->error) < APGT_LONGEST_TRIAL * good;
         error = try_channel(equalizer, first, count, &angle);
     }
-    const bool believed = is_believed(equalizer, error, count, holds);
+    const bool believed = is_believed(equalizer, error, dfe->error, count, holds);
     if (!(error < good && believed) && !holds) {
         *sounding = sound(equalizer);
+        equalizer->coming.error = fmax(sounding->training_error, sounding->data_error);
         if (is_sound(equalizer, sounding, error))
             return APGT_TRAINING_RESTARTS;
     }
     if (!believed || (!equalizer->coming.awaited && error > fmax(good, TOLERANCE * usual)))
         return APGT_TRAINING_ABSENT;
     correct(equalizer, first, error, angle);
+    equalizer->coming.error = error;
     return APGT_TRAINING_CONTINUES;
 }

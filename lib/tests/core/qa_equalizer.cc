@@ -198,6 +198,26 @@ APGT_TEST(marks_may_be_on_the_strongest_path_and_on_its_echoes)
     ASSERT_BELOW(l.errors(equalizer(l, 96).run(l).soft, 127, SIZE_MAX, 23), 1e-3);
 }
 
+APGT_TEST(a_weak_path_before_the_mark_is_found)
+{
+    for (unsigned seed = 0; seed < 6; seed++) {
+        radio_link l(psk(4), 2, 63, seed);
+        l.send(2, 1000, {{0, 0.25}, {40, 0.95}, {55, 0.2}}).finish(22);
+        for (auto& start : l.starts)
+            start += 40;
+        const signal soft = equalizer(l, 64).run(l).soft;
+        ASSERT_BELOW(l.error_db({soft.begin() + 20, soft.end()}, 63), -20);
+    }
+}
+
+APGT_TEST(it_works_where_a_tenth_of_the_decisions_are_wrong)
+{
+    const std::vector<echo> echoes = {{4, 0.8}, {40, {0, 0.6}}};
+    radio_link l(psk(2), 2, 255);
+    l.send(6, 2000, echoes).finish(0.5);
+    ASSERT_BELOW(l.errors(equalizer(l, 48).run(l).soft), 0.1);
+}
+
 APGT_TEST(a_dense_channel_is_equalized)
 {
     radio_link l(psk(4), 1, 255);
