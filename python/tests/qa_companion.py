@@ -20,9 +20,9 @@ STOCK_PARAMETERS = {"id", "alias", "affinity", "minoutbuf", "maxoutbuf", "commen
 PROBES = {"int": ["-1", "0", "1", "3 * 10**9"], "real": ["-1", "0", "1", "1e9"],
           "real_vector": ["[]", "[-1]", "[1e9]"], "complex_vector": ["[1, 2, 3]"]}
 ITEMS = 3000
-COMPLEX_ONLY = ["apgt_ofdm_estimator"]
+COMPLEX_ONLY = ["apgt_ofdm_estimator", "apgt_equalizer"]
 # GNU Radio 3.10.5 cannot generate C++ for a Constellation Object, which the equalizers need.
-PYTHON_ONLY = ["apgt_channel_scope", "apgt_log_sink", "apgt_ofdm_equalizer"]
+PYTHON_ONLY = ["apgt_channel_scope", "apgt_log_sink", "apgt_ofdm_equalizer", "apgt_equalizer"]
 
 PLATFORM = Platform(name="Companion", prefs=gr.prefs(), version=gr.version(),
                     version_parts=(gr.major_version(), gr.api_version(), gr.minor_version()))

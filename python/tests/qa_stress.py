@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pmt
 from flowgraphs import application, run, running, wait_until
-from gnuradio import apgt, blocks, gr, gr_unittest, zeromq
+from gnuradio import apgt, blocks, digital, gr, gr_unittest, zeromq
 
 TAPS = 32
 # What each family of blocks needs to be made.
@@ -24,6 +24,8 @@ ARGUMENTS = {
     "apwl1": dict(num_taps=TAPS, sparsity=4, epsilon=0.1),
     "spadomp": dict(num_taps=TAPS, sparsity=4),
     **{name: dict(num_taps=TAPS) for name in ("ipapa", "occd_twl", "l0_lms", "rza_lms", "nlms")},
+    "equalizer": dict(num_taps=TAPS, constellation=digital.constellation_bpsk(), sps=2,
+                      training_sequence=[1, 1, 1, -1, -1, 1, -1]),
     "ofdm_estimator": dict(fft_len=TAPS, num_taps=8),
     "ofdm_pilot_source_c": dict(fft_len=TAPS, pilot_carriers=[[1]], pilot_symbols=[[1]]),
     "vector_threshold": dict(length=TAPS, sparsity=4),
@@ -64,7 +66,7 @@ def compiled_blocks():
 
 def own_methods(block):
     return [name for name in dir(block) if not name.startswith("_") and name not in ARRAY_METHODS
-            and not hasattr(gr.gr_python.sync_block, name)]
+            and not hasattr(gr.gr_python.sync_decimator, name)]
 
 
 def ports_in(block):
