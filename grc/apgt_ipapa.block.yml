@@ -23,9 +23,9 @@ parameters:
     dtype: int
     default: '4'
 -   id: step
-    label: Step
+    label: Step (0 = automatic)
     dtype: real
-    default: '0.2'
+    default: '0'
 -   id: proportion
     label: Proportion
     dtype: real
@@ -84,7 +84,7 @@ outputs:
 asserts:
 - ${ 1 <= num_taps <= 2**20 }
 - ${ 1 <= window <= 2048 }
-- ${ 0 < step < 2 }
+- ${ 0 <= step < 2 }
 - ${ -1 <= proportion < 1 }
 - ${ regularization >= 0 }
 - ${ epsilon >= 0 }
@@ -139,6 +139,8 @@ documentation: |-
     Improved proportionate affine projection. Its cost grows with the square of Window.
 
     Proportion: -1 gives every tap the same step; near 1 a tap's step follows its size. Epsilon above 0 selects the set-membership form, which ignores smaller errors.
+
+    Step: 0 means 0.2, or in the set-membership form 1, which brings the error just to Epsilon.
 
     The reference is what was sent. The residual is the received signal less the prediction. Reports carry the taps, and commands take a parameter's name, taps, frozen or reset.
 

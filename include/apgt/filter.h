@@ -26,7 +26,8 @@ typedef enum {
     APGT_ALGORITHM_APGT,
     /** Projections onto weighted l1 balls: sparsity, window, epsilon, step, weight_floor. */
     APGT_ALGORITHM_APWL1,
-    /** Proportionate affine projection: window, step, proportion, regularization, epsilon. */
+    /** Proportionate affine projection: window, step, proportion, regularization, epsilon. A step
+       of 0 means 0.2, or 1 where epsilon is above 0. */
     APGT_ALGORITHM_IPAPA,
     /** The time-weighted lasso, by online coordinate descent: forgetting, penalty. */
     APGT_ALGORITHM_OCCD_TWL,

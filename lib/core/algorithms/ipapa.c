@@ -15,6 +15,9 @@
 /* Added to the diagonal as a share of it, to outweigh the rounding of a float Cholesky. */
 static const float ROUNDING = 1e-6F;
 
+/* What a step of 0 stands for. The set-membership form takes 1, which lands on the bound. */
+static const float PLAIN_STEP = 0.2F;
+
 typedef struct {
     float* gains;
     float* scaled[APGT_TILE_ROWS];
@@ -112,9 +115,10 @@ static void learn(apgt_learner* learner, apgt_scalar error)
         return;
     apgt_window_combine(window, &self->solution, self->direction);
     apgt_multiply(type, self->direction, self->direction, self->gains, learner->length);
+    const float own = set_membership ? 1 : PLAIN_STEP, given = (float)learner->config->step;
     if (sqrtf(apgt_energy(type, self->direction, learner->length)) < APGT_LARGEST_TAP)
-        learner->dense->add_scaled(type, learner->taps, self->direction,
-                                   (float)learner->config->step, learner->length);
+        learner->dense->add_scaled(type, learner->taps, self->direction, given > 0 ? given : own,
+                                   learner->length);
 }
 
 static void* create(const apgt_learner* learner, apgt_pool* pool)
@@ -134,7 +138,7 @@ static void* create(const apgt_learner* learner, apgt_pool* pool)
 
 const apgt_algorithm_table apgt_ipapa = {.name = "ipapa",
                                          .parameters = {{"window", 4},
-                                                        {"step", 0.2},
+                                                        {"step", 0},
                                                         {"proportion", 0},
                                                         {"regularization", 1e-3},
                                                         {"epsilon", 0}},

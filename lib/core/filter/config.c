@@ -209,6 +209,10 @@ static bool check_parameters(const apgt_filter_config* config, apgt_error* error
         const double high = each->offset == AT(sparsity)               ? config->num_taps
                             : each->offset == AT(window) && max_window ? max_window
                                                                        : each->high;
+        /* An algorithm whose default step is 0 then chooses its own. */
+        if (each->offset == AT(step) && value == 0 &&
+            ALGORITHMS[config->algorithm]->parameters[i].value == 0)
+            continue;
         if (each->parameter.whole
                 ? !apgt_check_int(error, name, (int64_t)value, (int64_t)each->low, (int64_t)high)
                 : !apgt_check_real(error, name, value, each->low, high, each->ends))

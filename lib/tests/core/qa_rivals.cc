@@ -123,13 +123,24 @@ APGT_TEST(ipapa_matches_its_definition)
 {
     for (double window : {1, 2, 9})
         check(APGT_ALGORITHM_IPAPA,
-              {{"window", window}, {"proportion", 0.5}, {"regularization", 0.01}}, literal_ipapa);
+              {{"window", window}, {"step", 0.2}, {"proportion", 0.5}, {"regularization", 0.01}},
+              literal_ipapa);
 }
 
 APGT_TEST(set_membership_ipapa_matches_its_definition)
 {
     check(APGT_ALGORITHM_IPAPA, {{"epsilon", 0.2}, {"step", 1}, {"regularization", 0.01}},
           literal_ipapa);
+}
+
+APGT_TEST(ipapa_steps_by_default_a_fifth_of_the_way_or_onto_its_bound)
+{
+    for (const auto& [epsilon, left] : {std::pair(0.0, 4.0), {0.5, 0.5}}) {
+        auto config = apgt_filter_defaults(APGT_ALGORITHM_IPAPA, APGT_REAL, 1);
+        config.epsilon = epsilon;
+        config.regularization = 0;
+        ASSERT_NEAR(filter(config).run({2, 2}, {5, 5})[1].real(), left, 1e-4);
+    }
 }
 
 APGT_TEST(apwl1_matches_its_definition)

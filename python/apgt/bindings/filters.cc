@@ -155,7 +155,9 @@ void bind_rivals(py::module& module)
         module, "Adaptive projections onto hyperslabs and onto a weighted l1 ball.", sparsity,
         keyword<double, true>{"epsilon"}, whole{"window"}, step, real{"weight_floor"});
     bind_rival<T, APGT_ALGORITHM_IPAPA>(
-        module, "Improved proportionate affine projection; set-membership if epsilon is above 0.",
+        module,
+        "Improved proportionate affine projection; set-membership if epsilon is above 0.\n"
+        "A step of 0 means 0.2, or in the set-membership form 1.",
         whole{"window"}, step, real{"proportion"}, real{"regularization"}, real{"epsilon"});
     bind_rival<T, APGT_ALGORITHM_OCCD_TWL>(
         module, "The time-weighted lasso by online cyclic coordinate descent; up to 8192 taps.",
