@@ -14,6 +14,7 @@ from gnuradio import apgt, gr
 
 import accuracy
 import endurance
+import equalizer
 import lock
 import ofdm
 import speed
@@ -38,15 +39,17 @@ def machine(options: Options) -> Results:
 PARTS: dict[str, Callable[[Options], Results]] = {
     "machine": machine, "speed": speed.estimator, "scaling": speed.scaling,
     "algorithm-1": speed.algorithm_1, "denormals": speed.denormals, "sweep": accuracy.sweep,
-    "hard": accuracy.hard, "lock": lock.lock, "memory": endurance.memory, "soak": endurance.soak,
-    "ofdm": ofdm.accuracy, "ofdm-speed": ofdm.speed, "packets": ofdm.packets}
+    "hard": accuracy.hard, "distortion": speed.distortion,
+    "lock": lock.lock, "memory": endurance.memory, "soak": endurance.soak,
+    "ofdm": ofdm.accuracy, "ofdm-speed": ofdm.speed, "packets": ofdm.packets,
+    "equalizer": equalizer.errors, "equalizer-speed": equalizer.speed}
 
 
 def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(
         prog="tools/bench", description=__doc__,
         formatter_class=argparse.RawDescriptionHelpFormatter,
-        epilog="parts:\n" + "\n".join(f"  {name:13}{run.__doc__}" for name, run in PARTS.items()))
+        epilog="parts:\n" + "\n".join(f"  {name:17}{run.__doc__}" for name, run in PARTS.items()))
     parser.add_argument("parts", nargs="*", metavar="part", help="by default, all")
     parser.add_argument("--quick", action="store_true",
                         help="a few small cases of each part, whose speeds mean little")

@@ -2,7 +2,7 @@
 """A reference sent through the module's channel simulator, and how a residual is scored."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any, Optional, Sequence
+from typing import Any, Callable, Optional, Sequence
 
 import numpy as np
 from gnuradio import apgt
@@ -100,7 +100,7 @@ def observe(num_taps: int, x: Samples, clean: Samples, tap_powers: Samples, snr_
     return Streams(num_taps, x, received, noise, tap_powers * scale**2)
 
 
-def simulate(scene: Scene) -> Streams:
+def simulate(scene: Scene, transmitter: Callable[[Samples], Samples] = np.asarray) -> Streams:
     rng = np.random.default_rng(scene.seed)
     x = reference(scene.reference, rng, scene.length)
     # In come-and-go, the last path gives way to one of the spare ones on every second turn.
@@ -114,7 +114,7 @@ def simulate(scene: Scene) -> Streams:
                           seed=scene.seed)
     pieces, tap_powers = [], np.zeros(scene.num_taps)
     present = list(range(len(delays)))
-    for turn, piece in enumerate(np.array_split(x, TURNS)):
+    for turn, piece in enumerate(np.array_split(transmitter(x), TURNS)):
         if spare:
             present = [*range(scene.paths - 1), scene.paths + turn // 2]
             simulator.set_paths([delays[i] for i in present], [powers_db[i] for i in present])

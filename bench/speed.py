@@ -120,6 +120,27 @@ def algorithm_1(options: Options) -> Results:
          "Flowgraph over line by line"], rows)})
 
 
+def _amplified(x: Samples) -> Samples:
+    return np.asarray(x * (1 - 0.02 * abs(x) ** 2) + 0.01 * x.conj(), np.complex64)
+
+
+def distortion(options: Options) -> Results:
+    """What learning the transmitter's distortion gains, and what it costs."""
+    scene = Scene(1024, reference="OFDM", snr_db=50, doppler=1e-6,
+                  length=1 << (15 if options.quick else 21))
+    streams = simulate(scene, _amplified)
+    cases = {f"`distortion_order` {order}": (order, streams.reference) for order in (1, 3, 7)}
+    cases["Told the distortion"] = 1, _amplified(streams.reference)
+    makers = {name: partial(apgt.channel_estimator_cc, scene.num_taps, distortion_order=order)
+              for name, (order, _) in cases.items()}
+    rates = race({name: on_arrays(makers[name], x, streams.received)
+                  for name, (_, x) in cases.items()}, options.quick)
+    rows = [[name, cell(streams.error_db(replace(streams, reference=x).residual_of(makers[name]()))),
+             millions(rates[name])] for name, (_, x) in cases.items()]
+    return Results({"distortion": table(["Estimator", "Error, dB", "Million samples a second"],
+                                        rows)})
+
+
 def denormals(options: Options) -> Results:
     """Whether numbers too small for a normal float slow the estimator."""
     streams = _streams(Scene(1024), 1 << (16 if options.quick else 22))

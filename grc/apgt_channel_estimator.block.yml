@@ -21,6 +21,13 @@ parameters:
     label: Sample Rate (Hz)
     dtype: real
     default: samp_rate
+-   id: distortion_order
+    label: Transmitter Distortion
+    dtype: enum
+    default: '1'
+    options: ['1', '3', '5', '7']
+    option_labels: [None, Image and 3rd order, Up to 5th order, Up to 7th order]
+    hide: ${ 'all' if type == 'ff' else 'part' if distortion_order == '1' else 'none' }
 -   id: report_interval
     label: Report Interval (samples)
     category: Advanced
@@ -99,7 +106,8 @@ templates:
             max_taps=${max_taps},
             tracking_time=${tracking_time},
             threshold=${threshold},
-            precursor=${precursor})
+            precursor=${precursor},
+            distortion_order=${distortion_order if type == 'cc' else 1})
         self.${id}.set_frozen(${frozen})
     callbacks: &callbacks
     - set_sample_rate(${sample_rate})
@@ -115,7 +123,7 @@ cpp_templates:
     make: |-
         this->${id} = apgt::channel_estimator_${type}::make(
             ${num_taps}, ${sample_rate}, ${report_interval}, ${max_taps}, ${tracking_time},
-            ${threshold}, ${precursor});
+            ${threshold}, ${precursor}, ${distortion_order if type == 'cc' else 1});
         this->${id}->set_frozen(${frozen});
     callbacks: *callbacks
     link: ['gnuradio::gnuradio-apgt']
@@ -131,6 +139,8 @@ documentation: |-
     Number of Taps: the longest delay to look for, in samples. A generous span costs little. If the streams come from radios with an unknown delay or carrier offset between them, put Align in front.
 
     Sample Rate: only sets the units in which paths are reported.
+
+    Transmitter Distortion: also learns the transmitter's I/Q image and its amplifier's distortion, which otherwise limit how deep a strong signal can be cancelled. The reference must be the samples that went to the transmitter.
 
     On the Advanced tab, a Max Active Taps or Tracking Time of 0 means automatic. With a long Tracking Time, moving echoes stay in the residual.
 

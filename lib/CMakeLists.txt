@@ -11,8 +11,8 @@ add_library(apgt SHARED)
 target_link_libraries(apgt PRIVATE apgt_objects)
 target_include_directories(apgt PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>
                                        $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
-set_target_properties(apgt PROPERTIES VERSION ${PROJECT_VERSION}
-                                      SOVERSION ${PROJECT_VERSION_MAJOR})
+set_target_properties(apgt PROPERTIES VERSION ${APGT_ABI_VERSION}.0.0
+                                      SOVERSION ${APGT_ABI_VERSION})
 
 if(APGT_GNURADIO)
     add_subdirectory(blocks)

@@ -23,6 +23,7 @@ enum {
     /** The most taps that can be non-zero at once. */
     APGT_ESTIMATOR_MAX_ACTIVE = 8192,
     APGT_ESTIMATOR_MAX_PATHS = 256,
+    APGT_ESTIMATOR_MAX_ORDER = 7,
     /** The lock changes at most once in this many samples. */
     APGT_ESTIMATOR_LOCK_DWELL = 1024
 };
@@ -39,6 +40,11 @@ typedef struct {
     double tracking_time;
     /** What becomes of the taps beyond max_taps. A fixed lambda is in the units of the taps. */
     apgt_threshold threshold;
+    /**
+     * 3, 5 or 7 also learns the transmitter's I/Q image and its amplifier's distortion up to that
+     * order, for complex samples. 1 takes the transmitter to be linear.
+     */
+    int distortion_order;
 } apgt_estimator_config;
 
 /** One echo. */
@@ -66,6 +72,11 @@ typedef struct {
     int active_taps;
 } apgt_estimator_status;
 
+/** Powers at the transmitter, against its linear signal. They are -100 until some is found. */
+typedef struct {
+    double image_db, distortion_db;
+} apgt_distortion_levels;
+
 typedef struct apgt_estimator apgt_estimator;
 
 APGT_API apgt_estimator_config apgt_estimator_defaults(apgt_sample_type type, int num_taps);
@@ -90,7 +101,7 @@ APGT_API void apgt_estimator_reset(apgt_estimator* estimator);
 
 /** The settings now in force. */
 APGT_API apgt_estimator_config apgt_estimator_get_config(const apgt_estimator* estimator);
-/** Changes settings while running. type, num_taps and precursor must stay as they are. */
+/** Changes settings while running. type, num_taps, precursor and distortion_order must stay. */
 APGT_API apgt_status apgt_estimator_configure(apgt_estimator* estimator,
                                               const apgt_estimator_config* config,
                                               apgt_error* error);
@@ -108,6 +119,8 @@ APGT_API void apgt_estimator_set_frozen(apgt_estimator* estimator, bool frozen);
 
 APGT_API uint64_t apgt_estimator_bad_samples(const apgt_estimator* estimator);
 APGT_API apgt_estimator_status apgt_estimator_get_status(const apgt_estimator* estimator);
+
+APGT_API apgt_distortion_levels apgt_estimator_distortion(const apgt_estimator* estimator);
 
 /**
  * The echoes, at fractional delays. Writes the strongest, at most `capacity` and

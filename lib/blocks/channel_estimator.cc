@@ -57,6 +57,13 @@ public:
     bool resolved() const override { return this->call(apgt_estimator_resolved); }
     bool doppler_in_range() const override { return this->call(apgt_estimator_doppler_in_range); }
 
+    int distortion_order() const override { return config().distortion_order; }
+    double image_db() const override { return this->call(apgt_estimator_distortion).image_db; }
+    double distortion_db() const override
+    {
+        return this->call(apgt_estimator_distortion).distortion_db;
+    }
+
     double sample_rate() const override { return d_sample_rate; }
     void set_sample_rate(double sample_rate) override
     {
@@ -114,6 +121,12 @@ private:
     pmt::pmt_t describe(pmt::pmt_t facts) override
     {
         const auto now = apgt_estimator_get_status(this->core());
+        if (apgt_estimator_get_config(this->core()).distortion_order > 1) {
+            const auto levels = apgt_estimator_distortion(this->core());
+            facts = pmt::dict_add(facts, keys().image_db, pmt::from_double(levels.image_db));
+            facts =
+                pmt::dict_add(facts, keys().distortion_db, pmt::from_double(levels.distortion_db));
+        }
         return describe_paths(facts, list(this->core()), units(),
                               {now.locked, apgt_estimator_resolved(this->core()),
                                apgt_estimator_doppler_in_range(this->core()), now.snr_db,
@@ -129,13 +142,15 @@ private:
 template <class T>
 typename channel_estimator<T>::sptr
 channel_estimator<T>::make(int num_taps, double sample_rate, int64_t report_interval, int max_taps,
-                           double tracking_time, const apgt::threshold& threshold, int precursor)
+                           double tracking_time, const apgt::threshold& threshold, int precursor,
+                           int distortion_order)
 {
     auto config = apgt_estimator_defaults(sample_type_of<T>, num_taps);
     config.max_taps = max_taps;
     config.tracking_time = tracking_time;
     config.threshold = threshold.config();
     config.precursor = precursor;
+    config.distortion_order = distortion_order;
     return gnuradio::make_block_sptr<estimator_block<T>>(config, sample_rate, report_interval);
 }
 

@@ -83,11 +83,21 @@ class qa_quick_run(gr_unittest.TestCase):
         stock, ours = (int(cell[:-1]) for cell in self.rows("packets")[0][3:5])
         self.assertGreater(ours, stock + 15)
 
+    def test_both_equalizers_suit_a_still_link_and_only_ours_a_long_fading_one(self):
+        ours, stock = np.array([row[2] for row in self.rows("equalizer")], float).reshape(-1, 2).T
+        self.assertLess(max(ours[0], stock[0]), 0.1)
+        self.assertLess(10 * ours[1], stock[1])
+
+    def test_learning_the_distortion_gains_what_it_should(self):
+        linear, *learned, told = (float(row[1]) for row in self.rows("distortion"))
+        self.assertLess(max(learned), min(linear - 20, told + 6))
+
     def test_plots_are_drawn_and_the_page_shows_each(self):
         drawn = {f"performance-{plot.name}" for plot in self.folder.glob("*.png")}
-        self.assertEqual(len(drawn), 4)
+        self.assertEqual(len(drawn), 5)
+        manual = "".join(page.read_text() for page in ROOT.glob("docs/*.md"))
         for name in drawn:
-            self.assertIn(f"(images/{name})", (ROOT / "docs/performance.md").read_text())
+            self.assertIn(f"(images/{name})", manual)
 
     def test_bad_arguments_are_named(self):
         for arguments, words in ((["sped"], "no part 'sped'"), (["--runs", "0"], "at least 1"),

@@ -94,6 +94,16 @@ class qa_channel_estimator(gr_unittest.TestCase):
             self.assertEqual((facts["resolved"], facts["doppler_in_range"]), flags)
             self.assertEqual((block.resolved(), block.doppler_in_range()), flags)
 
+    def test_reports_give_the_image_only_where_it_is_learned(self):
+        x, _, _ = streams()
+        y = x + 0.03 * x.conj() + 0.001 * x[::-1]
+        [(linear, _)], [(learned, _)] = (
+            run(apgt.channel_estimator_cc(8, 1, len(x), distortion_order=order), x, y)[2]
+            for order in (1, 3))
+        self.assertNotIn("image_db", linear)
+        self.assertAlmostEqual(learned["image_db"], -30.5, delta=0.3)
+        self.assertLess(learned["distortion_db"], -60)
+
     def test_reports_carry_the_taps_and_paths_in_real_units(self):
         x, y, _ = streams()
         y = y * np.exp(2j * np.pi * 2e-5 * np.arange(len(y)))

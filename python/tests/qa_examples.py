@@ -76,6 +76,7 @@ class qa_examples(gr_unittest.TestCase):
 
         self.assertGreater(symbol_error_rate(before.data()), 0.7)
         self.assertLess(symbol_error_rate(after.data()[top.estimator.latency():]), 1e-4)
+        self.assertAlmostEqual(top.estimator.distortion_db(), -30.6, delta=1.5)
 
     def test_two_files_give_the_simulated_paths(self):
         run(sys.executable, EXAMPLES / "simulate_files.py")
@@ -112,6 +113,18 @@ class qa_examples(gr_unittest.TestCase):
                        == [1, 22.2, 31])
         error = np.subtract(equalized.data()[100_000:200_000], sent.data()[100_000:200_000])
         self.assertLess(np.median(np.abs(error)), 0.05)
+
+    def test_our_equalizer_makes_far_fewer_symbol_errors(self):
+        top = load_example("qpsk_equalizer")
+        counts = [blocks.probe_signal_f() for _ in range(2)]
+        top.connect(top.stock_count, counts[0])
+        top.connect(top.apgt_count, counts[1])
+        with running(top):
+            wait_until(lambda: top.apgt_count.nitems_written(0) > 200_000
+                       and top.scope.widget().table.rowCount() == 3)
+        stock, ours = (count.level() / count.nitems_read(0) for count in counts)
+        self.assertLess(ours, 0.002)
+        self.assertTrue(20 * ours < stock < 0.7, stock)
 
     def test_flowgraph_script(self):
         printed = run(sys.executable, EXAMPLES / "flowgraph.py")

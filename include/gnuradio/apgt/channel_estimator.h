@@ -38,10 +38,12 @@ public:
      * \param tracking_time   the time constant of tracking in samples; 0 for automatic
      * \param threshold       what becomes of the taps beyond max_taps
      * \param precursor       taps before delay 0
+     * \param distortion_order 3, 5 or 7 to learn the transmitter's image and distortion too
      */
     static sptr make(int num_taps, double sample_rate = 1.0, int64_t report_interval = 8192,
                      int max_taps = 0, double tracking_time = 0.0,
-                     const apgt::threshold& threshold = {}, int precursor = 16);
+                     const apgt::threshold& threshold = {}, int precursor = 16,
+                     int distortion_order = 1);
 
     /// Whether the estimate explains a fair part of what is being received.
     virtual bool locked() const = 0;
@@ -68,6 +70,11 @@ public:
     virtual bool resolved() const = 0;
     /// False if the channel moves too fast to follow, so that the paths' Doppler reads too low.
     virtual bool doppler_in_range() const = 0;
+
+    virtual int distortion_order() const = 0;
+    /// The powers of the transmitter's I/Q image and of its distortion, against its linear signal.
+    virtual double image_db() const = 0;
+    virtual double distortion_db() const = 0;
 };
 
 using channel_estimator_ff = channel_estimator<float>;

@@ -35,6 +35,9 @@ struct report_keys {
     const pmt::pmt_t snr_db = pmt::intern("snr_db");
     const pmt::pmt_t cancellation_db = pmt::intern("cancellation_db");
     const pmt::pmt_t delay_spread = pmt::intern("delay_spread");
+    /// double, each: from an estimator that learns distortion.
+    const pmt::pmt_t image_db = pmt::intern("image_db");
+    const pmt::pmt_t distortion_db = pmt::intern("distortion_db");
     /// double, in samples: from the OFDM estimator alone.
     const pmt::pmt_t unambiguous_span = pmt::intern("unambiguous_span");
     /// One element per path, in order of delay: f64 vectors, but c32 for the gain.

@@ -4,6 +4,7 @@
 
 #include "core/common/error.h"
 
+#include <math.h>
 #include <stdlib.h>
 
 /* Covers the tails of a path between samples 0 and 1, and the lead of GNU Radio's channel model. */
@@ -15,7 +16,20 @@ apgt_estimator_config apgt_estimator_defaults(apgt_sample_type type, int num_tap
     return (apgt_estimator_config){.type = type,
                                    .num_taps = num_taps,
                                    .precursor = DEFAULT_PRECURSOR,
+                                   .distortion_order = 1,
                                    .threshold = apgt_threshold_defaults(APGT_RULE_HARD)};
+}
+
+static bool check_order(const apgt_estimator_config* config, apgt_error* error)
+{
+    const int order = config->distortion_order;
+    if (config->type == APGT_REAL && order > 1)
+        return apgt_fail(error, APGT_INVALID_ARGUMENT,
+                         "distortion_order is %d; with real samples it must be 1", order);
+    /* A config that was zeroed and then filled in has 0 here. */
+    return (order >= 0 && order <= APGT_ESTIMATOR_MAX_ORDER && (order % 2 || order == 0)) ||
+           apgt_fail(error, APGT_INVALID_ARGUMENT,
+                     "distortion_order is %d; it must be 1, 3, 5 or 7", order);
 }
 
 static bool check(const apgt_estimator_config* config, apgt_error* error)
@@ -27,7 +41,7 @@ static bool check(const apgt_estimator_config* config, apgt_error* error)
            (config->tracking_time == 0 ||
             apgt_check_real(error, "tracking_time, unless it is 0,", config->tracking_time,
                             SHORTEST_TRACKING, LONGEST_TRACKING, "[]")) &&
-           apgt_threshold_check(&config->threshold, error) == APGT_OK;
+           check_order(config, error) && apgt_threshold_check(&config->threshold, error) == APGT_OK;
 }
 
 apgt_estimator* apgt_estimator_create(const apgt_estimator_config* config, apgt_error* error)
@@ -43,6 +57,8 @@ apgt_estimator* apgt_estimator_create(const apgt_estimator_config* config, apgt_
     apgt_pool* pool = &estimator->pool;
     apgt_history_init(&estimator->history, pool, config->type, apgt_estimator_tap_count(estimator),
                       config->precursor);
+    apgt_distortion_init(&estimator->distortion, pool, &estimator->history,
+                         config->distortion_order);
     apgt_routes_init(&estimator->routes, pool, &estimator->history, APGT_ESTIMATOR_MAX_ACTIVE);
     apgt_echoes_init(&estimator->echoes, pool);
     estimator->output = apgt_planar_take(pool, config->type, APGT_LONGEST_HOP);
@@ -60,6 +76,7 @@ void apgt_estimator_destroy(apgt_estimator* estimator)
 {
     if (!estimator)
         return;
+    apgt_distortion_free(&estimator->distortion);
     apgt_routes_free(&estimator->routes);
     apgt_echoes_free(&estimator->echoes);
     apgt_pool_free(&estimator->pool);
@@ -77,6 +94,7 @@ void apgt_estimator_reset(apgt_estimator* estimator)
 {
     restart(estimator);
     apgt_estimator_hold_taps(estimator, false);
+    apgt_distortion_reset(&estimator->distortion, estimator->done);
     apgt_quality_reset(&estimator->quality, estimator->done);
 }
 
@@ -92,7 +110,9 @@ apgt_status apgt_estimator_configure(apgt_estimator* estimator, const apgt_estim
     if (!check(config, error) ||
         !apgt_check_int(error, "type", config->type, old->type, old->type) ||
         !apgt_check_int(error, "num_taps", config->num_taps, old->num_taps, old->num_taps) ||
-        !apgt_check_int(error, "precursor", config->precursor, old->precursor, old->precursor))
+        !apgt_check_int(error, "precursor", config->precursor, old->precursor, old->precursor) ||
+        !apgt_check_int(error, "distortion_order", config->distortion_order, old->distortion_order,
+                        old->distortion_order))
         return APGT_INVALID_ARGUMENT;
     estimator->config = *config;
     apgt_routes_set_tracking_time(&estimator->routes, config->tracking_time);
@@ -189,4 +209,11 @@ apgt_estimator_status apgt_estimator_get_status(const apgt_estimator* estimator)
                                     .active_taps = active_taps(estimator, route)};
     apgt_quality_describe(&estimator->quality, estimator->done, &status);
     return status;
+}
+
+apgt_distortion_levels apgt_estimator_distortion(const apgt_estimator* estimator)
+{
+    const apgt_distortion* found = &estimator->distortion;
+    return (apgt_distortion_levels){10 * log10(fmax(found->image, 1e-10)),
+                                    10 * log10(fmax(found->distortion, 1e-10))};
 }

@@ -2,6 +2,7 @@
 /* The estimator's parts. stream.c shows how they work together. */
 #pragma once
 
+#include "core/distortion/distortion.h"
 #include "echoes.h"
 #include "limiter.h"
 #include "quality.h"
@@ -11,6 +12,7 @@ struct apgt_estimator {
     apgt_estimator_config config;
     apgt_pool pool;
     apgt_history history;
+    apgt_distortion distortion;
     apgt_routes routes;
     apgt_limiter limiter;
     apgt_quality quality;

@@ -146,6 +146,8 @@ static void advance(apgt_estimator* estimator, float* residual, float* predictio
     if (alarm)
         end = due = r.from + chunks * APGT_CHUNK;
     put_out(estimator, &r, end, residual, prediction);
+    apgt_distortion_note(&estimator->distortion, r.from, (int)(end - r.from),
+                         r.outcomes[apgt_estimator_route(estimator)].residual);
     estimator->done = end;
     if (alarm && !(estimator->routes.energies[APGT_SPARSE] < OVERFLOW_ENERGY))
         apgt_estimator_reset(estimator);
@@ -153,17 +155,35 @@ static void advance(apgt_estimator* estimator, float* residual, float* predictio
         update(estimator);
 }
 
+static void learn_distortion(apgt_estimator* estimator)
+{
+    const apgt_routes* routes = &estimator->routes;
+    const bool learning = !estimator->frozen && estimator->quality.locked;
+    if (learning)
+        apgt_routes_read_taps(routes, apgt_estimator_route(estimator),
+                              estimator->done - estimator->distortion.length / 2);
+    apgt_distortion_learn(&estimator->distortion, learning ? &routes->values : NULL);
+}
+
 void apgt_estimator_process(apgt_estimator* estimator, const float* reference,
                             const float* received, float* residual, float* prediction, size_t count)
 {
     apgt_history* history = &estimator->history;
+    apgt_distortion* distortion = &estimator->distortion;
     const int64_t first = estimator->done;
     const unsigned long float_mode = apgt_flush_denormals();
     for (size_t n = 0; n < count * history->type; n = (estimator->done - first) * history->type) {
-        if (estimator->done == history->filled)
-            apgt_history_append(history, reference + n, received + n,
-                                (int)APGT_MIN(count - n / history->type, APGT_LONGEST_HOP));
+        if (estimator->done == history->filled) {
+            /* No sample meets the distortion before all that comes earlier has been learned from.
+             */
+            const int64_t room = APGT_MIN(distortion->end - estimator->done, APGT_LONGEST_HOP);
+            const int taken = (int)APGT_MIN(count - n / history->type, (size_t)room);
+            apgt_history_append(history, reference + n, received + n, taken);
+            apgt_distortion_apply(distortion, taken);
+        }
         advance(estimator, residual ? residual + n : NULL, prediction ? prediction + n : NULL);
+        if (estimator->done == distortion->end)
+            learn_distortion(estimator);
     }
     apgt_restore_denormals(float_mode);
 }

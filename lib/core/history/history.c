@@ -33,6 +33,11 @@ void apgt_history_init(apgt_history* history, apgt_pool* pool, apgt_sample_type 
     history->missing_until = delay;
 }
 
+void apgt_history_keep_original(apgt_history* history, apgt_pool* pool)
+{
+    history->original = apgt_planar_take(pool, history->type, history->capacity + APGT_CHUNK);
+}
+
 static void move_back(apgt_planar signal, int from, int to, int shift)
 {
     apgt_planar_copy(apgt_planar_at(signal, from - shift), apgt_planar_at(signal, from), to - from);
@@ -45,6 +50,8 @@ static void make_room(apgt_history* history)
         return;
     const int shift = (end - reach_of(history)) / APGT_CHUNK * APGT_CHUNK;
     move_back(history->reference, shift, end, shift);
+    if (history->original.re)
+        move_back(history->original, shift, end, shift);
     move_back(history->residual, first, end, shift);
     move_back(history->received, first, end + history->delay, shift);
     memmove(history->missing + first - shift, history->missing + first, KEPT + history->delay);
@@ -61,8 +68,8 @@ void apgt_history_append(apgt_history* history, const float* reference, const fl
     memset(spoilt, 0, count);
     if (apgt_screen_copy(&history->screens[0], reference, history->staging, spoilt, count) > 0)
         history->spoilt_until = at + count;
-    history->kernels->split(history->staging, apgt_history_at(history, history->reference, at),
-                            count);
+    const apgt_planar sent = history->original.re ? history->original : history->reference;
+    history->kernels->split(history->staging, apgt_history_at(history, sent, at), count);
 
     uint8_t* missing = history->missing + (late - history->base);
     memset(missing, 0, count);

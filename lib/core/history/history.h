@@ -20,6 +20,7 @@ typedef struct {
     int64_t filled; /* the position of the next sample to arrive */
 
     apgt_planar reference;
+    apgt_planar original; /* the same as it came, where something changes it; else no samples */
     apgt_planar received; /* late by `delay`, which makes every tap causal */
     apgt_planar residual; /* of the paths */
     /* Received samples that nothing can be learned from. There are none from missing_until on. */
@@ -36,6 +37,8 @@ typedef struct {
 
 void apgt_history_init(apgt_history* history, apgt_pool* pool, apgt_sample_type type, int span,
                        int delay);
+
+void apgt_history_keep_original(apgt_history* history, apgt_pool* pool);
 
 /* count is at most a longest hop. A longest window before these samples stays reachable. */
 void apgt_history_append(apgt_history* history, const float* reference, const float* received,

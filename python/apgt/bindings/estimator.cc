@@ -18,7 +18,8 @@ report_interval: samples between the PDUs on port 'report'; 0 for none.
 max_taps: a cap on the non-zero taps; 0 for none.
 tracking_time: the time constant of tracking in samples; 0 lets each path find its own.
 threshold: what becomes of the taps that do not count among the largest.
-precursor: taps before delay 0, which is also the latency.)";
+precursor: taps before delay 0, which is also the latency.
+distortion_order: 3, 5 or 7 also learns the transmitter's I/Q image and its amplifier's distortion.)";
 
 template <class T>
 void bind(py::module& module)
@@ -29,7 +30,13 @@ void bind(py::module& module)
         .def(py::init(&block::make), py::arg("num_taps"), py::arg("sample_rate") = 1.0,
              py::arg("report_interval") = 8192, py::arg("max_taps") = 0,
              py::arg("tracking_time") = 0.0, py::arg("threshold") = threshold(),
-             py::arg("precursor") = 16)
+             py::arg("precursor") = 16, py::arg("distortion_order") = 1)
+        .def("distortion_order", &block::distortion_order, without_gil(),
+             "The highest order of distortion that it learns; 1 for none.")
+        .def("image_db", &block::image_db, without_gil(),
+             "The power of the transmitter's I/Q image, against its linear signal.")
+        .def("distortion_db", &block::distortion_db, without_gil(),
+             "The power of the transmitter's distortion, against its linear signal.")
         .def("locked", &block::locked, without_gil(),
              "Whether the estimate explains a fair part of what is being received.")
         .def("paths", &block::paths, without_gil(), "The echoes, in order of delay.")
