@@ -151,8 +151,10 @@ class qa_sigmf(FormatTest):
             (metadata(sha512=hashlib.sha512(b"").hexdigest()), CF32, "does not match"),
             (metadata(datatype="cf32"), CF32, "no byte order"),
             (metadata([{"sample_start": 0}, {"sample_start": 9}]), CF32, "may be truncated"),
-            (metadata([{"sample_start": 0}, {"sample_start": 2, "global_index": 12}]), CF32,
-             "lacks 10 samples"),
+            (metadata([{"sample_start": 0}, {"sample_start": 2, "global_index": 10 ** 15 + 2}]),
+             CF32, f"lacks {10 ** 15} samples in gaps too long"),
+            (metadata([{"global_index": 50}, {"sample_start": 2, "global_index": 0}]), CF32,
+             "goes back at sample 2"),
             (metadata([{"frequency": 1}, {"sample_start": 2, "frequency": 2}]), CF32, "retuned"),
         ]:
             with self.subTest(words):
@@ -231,7 +233,7 @@ class qa_other_formats(FormatTest):
             self.write("a.bin", encode(values, number))
             self.check("a.bin", values, fallback=raw_encoding(name))
         self.refuse("a.bin", "give --format", UsageError)
-        self.refuse("a.cf32", "contradicts", UsageError, fallback=raw_encoding("cs16"))
+        self.check("a.cf32", COMPLEX, fallback=raw_encoding("cs16"))
 
     def test_what_is_no_recording(self):
         os.mkfifo(self.folder / "pipe.cf32")

@@ -24,7 +24,10 @@ _PIECE_BYTES = 1 << 22
 
 @dataclass(frozen=True)
 class Recording:
-    """Channels of equal length. read(channel, start, count) gives float32 or complex64."""
+    """Channels of equal length. read(channel, start, count) gives float32 or complex64.
+
+    Samples that the recorder is known to have lost count in the length, and read as NaN.
+    """
 
     name: str
     files: tuple[Path, ...]
@@ -64,6 +67,10 @@ class Encoding:
     def is_complex(self) -> bool:
         return self.parts == 2 or self.number.kind == "c"
 
+    def other_sign(self) -> str:
+        """The SigMF datatype of these 8-bit samples if they were signed the other way."""
+        return ("c" if self.is_complex else "r") + ("u8" if self.number.kind == "i" else "i8")
+
     def decode(self, data: bytes, channel: int, channels: int) -> Samples:
         """One of the channels that are interleaved in data."""
         numbers = np.frombuffer(data, self.number).reshape(-1, channels, self.parts)[:, channel]
@@ -84,11 +91,17 @@ class Source:
     name: str
     file: IO[bytes]
     size: int
+    # Where in the file the bytes begin.
+    start: int = 0
+
+    def head(self, count: int) -> bytes:
+        """The first count bytes, or as many as there are."""
+        return self.read(0, min(count, self.size))
 
     def read(self, offset: int, count: int) -> bytes:
         try:
-            self.file.seek(offset)
-            data = self.file.read(count)
+            self.file.seek(self.start + min(offset, self.size))
+            data = self.file.read(min(count, max(self.size - offset, 0)))
         except Exception as error:  # Each decompressor has its own.
             raise InputError(f"{self.name} cannot be read: {reason(error)}") from error
         if len(data) < count:

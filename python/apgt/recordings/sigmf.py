@@ -10,8 +10,10 @@ from typing import Optional
 
 from .archive import Archive
 from .errors import InputError, UsageError, log, quoted
+from .gaps import with_gaps
 from .recording import Interleaved, Recording, Source, open_source, whole_samples
 from .sigmf_metadata import Capture, Metadata, read_metadata
+from .signedness import check_signedness
 
 META = ".sigmf-meta"
 DATA = ".sigmf-data"
@@ -98,22 +100,33 @@ def _recording(name: str, files: tuple[Path, ...], metadata: Metadata, data: Sou
     if metadata.captures[-1].start > length:
         log.warning("%s may be truncated: it has %d samples, but a capture starts at sample %d.",
                     data.name, length, metadata.captures[-1].start)
-    _check_continuity(name, metadata.captures)
+    if len({capture.frequency for capture in metadata.captures} - {None}) > 1:
+        log.warning("%s was retuned between its captures, which are read as one stream.", name)
     if metadata.sha512 and data.size <= _LARGEST_HASHED:
         _check_hash(data, metadata.sha512)
-    samples = Interleaved(data, metadata.encoding, metadata.channels, runs)
-    return Recording(name, files, length, metadata.channels, metadata.encoding.is_complex,
-                     samples.read, metadata.sample_rate, metadata.captures[0].frequency)
+    encoding = metadata.encoding
+    samples = Interleaved(data, encoding, metadata.channels, runs)
+    recording = Recording(name, files, length, metadata.channels, encoding.is_complex,
+                          samples.read, metadata.sample_rate, metadata.captures[0].frequency)
+    if encoding.number.itemsize == 1:
+        check_signedness(recording, encoding.number.kind == "i",
+                         f"If so, change core:datatype to {encoding.other_sign()}")
+    return with_gaps(recording, _gaps(name, metadata.captures))
 
 
-def _check_continuity(name: str, captures: list[Capture]) -> None:
-    lost = {0 if capture.global_index is None else capture.global_index - capture.start
-            for capture in captures}
-    if len(lost) > 1:
-        log.warning("%s lacks %d samples between its captures; the delay has to be found again "
-                    "after each gap.", name, max(lost) - min(lost))
-    if len({capture.frequency for capture in captures} - {None}) > 1:
-        log.warning("%s was retuned between its captures, which are read as one stream.", name)
+def _gaps(name: str, captures: list[Capture]) -> list[tuple[int, int]]:
+    """Where samples were lost, and how many. A capture without an index follows on the last."""
+    gaps, lead = [], 0
+    for capture in captures:
+        if capture.global_index is not None:
+            lost = capture.global_index - capture.start - lead
+            lead += lost
+            if lost and capture is not captures[0]:
+                gaps.append((capture.start, lost))
+    if backward := [start for start, lost in gaps if lost < 0]:
+        log.warning("%s: core:global_index goes back at sample %d; the captures there are read as "
+                    "one stream.", name, backward[0])
+    return [(start, lost) for start, lost in gaps if lost > 0]
 
 
 def _check_hash(data: Source, expected: str) -> None:
