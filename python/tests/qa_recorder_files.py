@@ -16,7 +16,7 @@ import pmt
 import soundfile
 from gnuradio import blocks, gr, gr_unittest
 from gnuradio.apgt.recordings import streams
-from gnuradio.apgt.recordings.errors import InputError, UsageError
+from gnuradio.apgt.recordings.errors import UsageError
 from gnuradio.apgt.recordings.formats import raw_encoding
 from scipy.io import savemat
 
@@ -52,7 +52,8 @@ class qa_wav(FormatTest):
                     struct.pack_into(order + "I", content, 4, total)
                     self.write("a.wav", bytes(content))
                     self.warn("a.wav", LONG, "unfinished.* 1000 samples")
-                    self.assertEqual(self.open("a.wav").sample_rate, 48000)
+                    with self.assertLogs("apgt"):
+                        self.assertEqual(self.open("a.wav").sample_rate, 48000)
 
     def test_rf64(self):
         content, _ = self.wav(format="RF64")
@@ -65,8 +66,8 @@ class qa_wav(FormatTest):
             self.warn("a.wav", LONG, f"states {stated} of its 4001 bytes")
 
     def test_tags_are_no_samples(self):
-        for trailer in [b"LIST\4\0\0\0INFO", b"cue \3\0\0\0abc\0bext\4\0\0\0abcd", b"LIST\xff\0\0\0INFO",
-                        b"TAG" + bytes(125), b"ID3\3\0" + bytes(40), b"\0"]:
+        for trailer in [b"LIST\4\0\0\0INFO", b"cue \3\0\0\0abc\0bext\4\0\0\0abcd", b"\0",
+                        b"LIST\xff\0\0\0INFO", b"TAG" + bytes(125), b"ID3\3\0" + bytes(40)]:
             for counted in 0, len(trailer):
                 with self.subTest(trailer=trailer, counted=counted), self.assertNoLogs("apgt"):
                     content, _ = self.wav()
@@ -190,6 +191,7 @@ class qa_meta_sink(FormatTest):
                                  (whole.index(b"strt") + 5, bytes(8), "strt is 0"),
                                  (whole.index(b"rx_rate") + 8, b"\xc1", "rx_rate is -2000000"),
                                  (whole.index(b"cplx"), b"CPLX", "cplx is missing"),
+                                 (whole.index(b"rx_rate") + 7, b"\x08", "rx_rate is missing"),
                                  (whole.index(b"bytes") + 13, b"\0", "something else"),
                                  (whole.rindex(b"type") + 8, b"\2", "changes its type")]:
             with self.subTest(words):
@@ -233,7 +235,8 @@ class qa_variables(FormatTest):
             for variable in "rows", "columns":
                 self.check(f"{name}/{variable}", -COMPLEX, channel=1)
             recording = self.open(f"{name}/tx")
-            self.assertEqual((recording.files, recording.sample_rate), ((self.folder / name,), None))
+            self.assertEqual(recording.files, (self.folder / name,))
+            self.assertIsNone(recording.sample_rate)
             self.refuse(name, f"holds 'tx', 'rows', 'columns'; name one, as in .*{name}/NAME",
                         UsageError)
             for variable in "rx", "gain":
@@ -257,6 +260,13 @@ class qa_variables(FormatTest):
             save(self.folder / name, x=LONG)
             os.truncate(self.folder / name, 1000)
             self.refuse(name, "not a readable")
+
+    def test_unknown_type_of_number_in_a_mat_file(self):
+        savemat(self.folder / "a.mat", {"x": COMPLEX})
+        content = bytearray((self.folder / "a.mat").read_bytes())
+        content[content.index(REAL.tobytes()) - 8] = 0
+        self.write("a.mat", bytes(content))
+        self.refuse("a.mat", "not a readable MAT-file")
 
     def test_kinds_of_mat_file(self):
         savemat(self.folder / "old.mat", {"x": COMPLEX}, format="4")

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Opens one array of a MAT-file from MATLAB or Octave. The array is held in memory."""
 
+import multiprocessing
 import re
 from pathlib import Path
 from typing import Any, Optional
@@ -26,7 +27,7 @@ def open_mat(path: Path, source: Source, wanted: Optional[str]) -> Recording:
         if source.head(len(magic)) == magic:
             raise InputError(f"{path} is {kind}; only versions 4 to 7 are read. Save it again "
                              "with save('-v7', ...)")
-    variables = _call("whosmat", source)
+    variables = _call("whosmat", path)
     shapes = {name: shape for name, shape, kind in variables if _NUMERIC.fullmatch(kind)}
     nested = any(kind in ("struct", "cell") for _, _, kind in variables)
     chosen = choose_variable(path, shapes, wanted, nested * (
@@ -38,7 +39,7 @@ def open_mat(path: Path, source: Source, wanted: Optional[str]) -> Recording:
                          f"{_MOST_NUMBERS}. Write them as a raw file with fwrite")
 
     def load(variable: str) -> NDArray[Any]:
-        array = _call("loadmat", source, variable_names=[variable]).get(variable)
+        array = _call("loadmat", path, variable_names=[variable]).get(variable)
         # SciPy returns its complaint in place of a variable that it cannot read.
         if not isinstance(array, np.ndarray) or array.shape != shapes[variable]:
             raise InputError(f"{quoted(variable)} in {path} is damaged, or is stored twice")
@@ -58,12 +59,32 @@ def open_mat(path: Path, source: Source, wanted: Optional[str]) -> Recording:
                      stated_rate(path, shapes, load))
 
 
-def _call(function: str, source: Source, **options: Any) -> Any:
+def _call(function: str, path: Path, **options: Any) -> Any:
+    """Run one of SciPy's readers in a child process, since a damaged file can crash it."""
     # SciPy is slow to import, and no other format needs it.
     from scipy import io
+    context = multiprocessing.get_context("fork")
+    inbox, outbox = context.Pipe(duplex=False)
+
+    def work() -> None:
+        inbox.close()
+        try:
+            with path.open("rb") as file:
+                outbox.send((getattr(io, function)(file, **options), None))
+        except Exception as error:  # A damaged file fails in many ways.
+            outbox.send((None, quoted(reason(error))))
+
+    child = context.Process(target=work)
+    child.start()
+    outbox.close()
     try:
-        source.file.seek(0)
-        return getattr(io, function)(source.file, **options)
-    except Exception as error:  # A damaged file fails in many ways.
-        raise InputError(f"{source.name} is not a readable MAT-file: "
-                         f"{quoted(reason(error))}") from error
+        result, fault = inbox.recv()
+    except (EOFError, OSError):
+        result, fault = None, "it is damaged, or too large for the memory"
+    finally:
+        inbox.close()
+        child.kill()
+        child.join()
+    if fault:
+        raise InputError(f"{path} is not a readable MAT-file: {fault}")
+    return result

@@ -11,12 +11,11 @@ import struct
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Optional
+from typing import Any, Optional
 
 import numpy as np
-import pmt
 
-from .errors import InputError, log, quoted, reason
+from .errors import InputError, log
 from .recording import (MOST_CHANNELS, Encoding, Interleaved, Recording, Source, open_source,
                         whole_samples)
 from .signedness import check_signedness
@@ -28,7 +27,11 @@ _MAGIC = re.compile(b"[\x07\x09]\x07\x02\x00"
 _MAGIC_SIZE = 12
 # The fixed part of a header. A dictionary of the stream's tags follows it.
 _FIXED_SIZE = 149
-_FREQUENCY_TAG = re.compile(b"\x07\x02\x00\x07rx_freq\x04(.{8})", re.DOTALL)
+# How PMT marks the type of each value, and how the value is laid out.
+_INT32, _UINT64, _DOUBLE = (b"\x03", ">i"), (b"\x0b", ">Q"), (b"\x04", ">d")
+_FIELDS = {"type": _INT32, "size": _INT32, "strt": _UINT64, "bytes": _UINT64, "rx_rate": _DOUBLE,
+           "rx_freq": _DOUBLE, "rx_time": (b"\x0c\0\0\0\x02\x0b", ">Qxd"), "cplx": (b"", "B")}
+_TRUE = 0
 _SEARCHED_TAGS = 1 << 16
 # By gr_file_types.
 _NUMBERS = dict(enumerate(["i1", "<i2", "<i4", "<i4", "<i8", "<f4", "<f8"]))
@@ -113,9 +116,9 @@ def _next_header(source: Source, at: int, headers: list[_Header]) -> _Header:
                          "fewer tags or a larger segment size")
     try:
         header = _parse(source, at)
-    except Exception as error:  # pmt raises one kind for each way to be wrong.
+    except ValueError as error:
         raise InputError(f"{source.name} has a faulty File Meta Sink header at byte {at}: "
-                         f"{quoted(reason(error))}") from error
+                         f"{error}") from error
     if headers and (header.encoding, header.channels) != (headers[0].encoding, headers[0].channels):
         raise InputError(f"{source.name} changes its type of sample in the header at byte {at}; "
                          "a recording must have one type")
@@ -129,35 +132,38 @@ def _parse(source: Source, at: int) -> _Header:
     fixed = source.read(at, _FIXED_SIZE)
     if not _MAGIC.match(fixed):
         raise ValueError("something else is in its place")
-    dictionary = pmt.deserialize_str(fixed)
 
-    def field(key: str) -> object:
-        value = pmt.dict_ref(dictionary, pmt.intern(key), pmt.PMT_NIL)
-        if pmt.is_null(value):
+    def field(key: str) -> Any:
+        if (value := _value(fixed, key)) is None:
             raise ValueError(f"{key} is missing")
         return value
 
-    kind, item_size = pmt.to_long(field("type")), pmt.to_long(field("size"))
+    kind, item_size = field("type"), field("size")
     if kind not in _NUMBERS:
         raise ValueError(f"type is {kind}; it must be from 0 to {len(_NUMBERS) - 1}")
-    encoding = Encoding(np.dtype(_NUMBERS[kind]), 2 if pmt.to_bool(field("cplx")) else 1)
+    encoding = Encoding(np.dtype(_NUMBERS[kind]), 2 if field("cplx") == _TRUE else 1)
     channels, rest = divmod(item_size, encoding.size)
     if rest or not 1 <= channels <= MOST_CHANNELS:
         raise ValueError(f"size is {item_size}; it must be 1 to {MOST_CHANNELS} times the "
                          f"{encoding.size} bytes of its type")
-    size, rate = pmt.to_uint64(field("strt")), pmt.to_double(field("rx_rate"))
+    size, rate = field("strt"), field("rx_rate")
     if size < _FIXED_SIZE:
         raise ValueError(f"strt is {size}; it must be at least {_FIXED_SIZE}")
     if not 0 <= rate < math.inf:
         raise ValueError(f"rx_rate is {rate}; it must be a positive number")
-    time = field("rx_time")
-    # Tags can be anything and of any size, so only the one that is needed is looked for.
-    tags = source.read(at, min(size, source.size - at, _SEARCHED_TAGS))
-    tuned = _FREQUENCY_TAG.search(tags)
-    frequency = struct.unpack(">d", tuned[1])[0] if tuned else math.nan
-    return _Header(size, pmt.to_uint64(field("bytes")), encoding, channels, rate,
-                   (pmt.to_uint64(pmt.tuple_ref(time, 0)), pmt.to_double(pmt.tuple_ref(time, 1))),
-                   frequency if math.isfinite(frequency) else None)
+    frequency = _value(source.read(at, min(size, source.size - at, _SEARCHED_TAGS)), "rx_freq")
+    return _Header(size, field("bytes"), encoding, channels, rate, field("rx_time"),
+                   frequency if frequency is not None and math.isfinite(frequency) else None)
+
+
+def _value(serialized: bytes, key: str) -> Any:
+    """An entry of a PMT dictionary. pmt's own parser allocates whatever a damaged file asks for."""
+    mark, layout = _FIELDS[key]
+    _, found, rest = serialized.partition(b"\7\2\0" + bytes([len(key)]) + key.encode() + mark)
+    if not found or len(rest) < struct.calcsize(layout):
+        return None
+    values = struct.unpack_from(layout, rest)
+    return values if len(values) > 1 else values[0]
 
 
 def _recording(files: tuple[Path, ...], data: Source, headers: list[_Header], length: int,
