@@ -19,6 +19,18 @@ parameters:
     dtype: real
     default: '0'
     hide: part
+-   id: bandwidth
+    label: Bandwidth / Sample Rate
+    dtype: real
+    default: '1'
+    hide: ${ 'part' if bandwidth == 1 else 'none' }
+-   id: view
+    label: First Tab
+    dtype: enum
+    default: waterfall
+    options: [waterfall, frequency, doppler]
+    option_labels: [Waterfall, Frequency response, Delay-Doppler]
+    hide: part
 -   id: gui_hint
     label: GUI Hint
     dtype: gui_hint
@@ -37,21 +49,26 @@ inputs:
 asserts:
 - ${ 10 <= range_db <= 200 }
 - ${ sample_rate >= 0 }
+- ${ 0.01 <= bandwidth <= 1 }
 
 templates:
-    imports: from gnuradio import apgt
+    # A Hier Block (QT GUI) uses Qt, and leaves it to its blocks to import it.
+    imports: |-
+        from PyQt5 import Qt
+        from gnuradio import apgt
     make: |-
-        apgt.channel_scope(${title}, ${range_db}, ${sample_rate})
+        apgt.channel_scope(${title}, ${range_db}, ${sample_rate}, ${bandwidth}, "${view}")
         self._${id}_win = self.${id}.widget()
         ${gui_hint() % f'self._{id}_win'}
     callbacks:
     - set_range_db(${range_db})
     - set_sample_rate(${sample_rate})
+    - set_bandwidth(${bandwidth})
 
 documentation: |-
-    Shows the channel: its delay profile, a waterfall of that over time, the paths, lock and SNR. Scroll on a plot to zoom in delay, and drag to pan.
+    Shows the channel: its delay profile, the paths, lock and SNR. Tabs show a waterfall of the profile over time, the frequency response, and each path's Doppler against its delay. With no lock, the bottom line says what to check. Scroll on a plot to zoom, and drag to pan.
 
-    report: from the Channel Estimator, or from any block that reports taps.
+    report: from the Channel Estimator, or from any block that reports taps. Connect Align's report here too, to see the delay, carrier offset and clock drift that it has taken out.
 
     truth (optional): the Channel Simulator's reports, drawn behind the estimate.
 
@@ -62,5 +79,7 @@ documentation: |-
     Range: the height of the power scale, whose top follows the strongest tap.
 
     Sample Rate: labels the axes for blocks whose reports give none, such as the filters. 0 takes it from the reports.
+
+    Bandwidth / Sample Rate: the part of the band that the reference fills, centred on 0 Hz; 0.25 for a signal oversampled four times. The channel cannot be measured outside it. Below 1, the responses are drawn within that band, and each path peaks at its listed power. 1 draws the taps as they are.
 
 file_format: 1

@@ -127,7 +127,7 @@ def save_plot(path: Path, reports: blocks.message_debug, truths: blocks.message_
               errors: blocks.message_debug) -> None:
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(9, 6), layout="constrained")
+    figure = Figure(figsize=(9, 6), constrained_layout=True)
     profile, trend = figure.subplots(2)
     for store, style in [(truths, dict(label="True", color="tab:orange", linewidth=4, alpha=0.5)),
                          (reports, dict(label="Estimated", color="tab:blue", linewidth=1))]:

@@ -35,6 +35,8 @@ class Report:
     paths: tuple[Path, ...] = ()
     resolved: Optional[bool] = None
     doppler_in_range: Optional[bool] = None
+    bad_samples: int = 0
+    unambiguous_span: Optional[float] = None
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,15 @@ class Alignment:
         """As it stands at another sample, if it keeps drifting as it does."""
         drifted = 1e-6 * self.drift_ppm * (sample_index - self.sample_index)
         return replace(self, delay=self.delay + drifted, sample_index=sample_index)
+
+
+class AlignStatus(NamedTuple):
+    """All that the align block reports."""
+
+    alignment: Alignment
+    locked: bool
+    sample_rate: float
+    bad_samples: int
 
 
 def _fact(facts: Any, key: str, convert: Callable[[Any], Any], default: Any = None) -> Any:
@@ -90,7 +101,8 @@ def read_report(message: Any) -> Report:
                   fact("locked", pmt.to_bool), fact("snr_db", pmt.to_double),
                   fact("cancellation_db", pmt.to_double), fact("delay_spread", pmt.to_double),
                   tuple(map(Path, *columns)), fact("resolved", pmt.to_bool),
-                  fact("doppler_in_range", pmt.to_bool))
+                  fact("doppler_in_range", pmt.to_bool), fact("bad_samples", pmt.to_uint64, 0),
+                  fact("unambiguous_span", pmt.to_double))
 
 
 def read_alignment(message: Any) -> Optional[Alignment]:
@@ -100,3 +112,14 @@ def read_alignment(message: Any) -> Optional[Alignment]:
     fact = functools.partial(_fact, message, convert=pmt.to_double, default=0.0)
     return Alignment(fact("delay"), fact("carrier_offset") / _sample_rate(message),
                      fact("drift_ppm"), _fact(message, "sample_index", pmt.to_uint64, 0))
+
+
+def read_align_status(message: Any) -> AlignStatus:
+    """Raises ValueError for a message that is not the align block's report."""
+    alignment = read_alignment(message)
+    if alignment is None:
+        raise ValueError("a report must be a PDU, or the align block's dict")
+    if not np.isfinite([alignment.delay, alignment.carrier_offset, alignment.drift_ppm]).all():
+        raise ValueError("a report's delay, carrier_offset and drift_ppm must be finite")
+    return AlignStatus(alignment, _fact(message, "locked", pmt.to_bool, False),
+                       _sample_rate(message), _fact(message, "bad_samples", pmt.to_uint64, 0))

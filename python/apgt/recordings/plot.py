@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Draws a run: the delay profile, the taps over time, and the cancellation."""
+"""Draws a run: the delay profile and its history, frequency response, Doppler and cancellation."""
 
 from pathlib import Path
 from typing import Any, NamedTuple, Optional
@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from ..reports import Alignment, Report
+from ..response import envelope, frequency_response, hertz_unit
 from .errors import UsageError
 from .units import Unit, time_unit
 from .writers import Writer
@@ -20,6 +21,12 @@ _MOST_ROWS = 512
 _MOST_COLUMNS = 4096
 _DRAWN_COLUMNS = 400
 _RANGE_DB = 50
+# Of each report, in the delay-Doppler plot.
+_MOST_PATHS = 32
+# Cycles per sample either way, for a channel that stands still.
+_LEAST_DOPPLER = 1e-6
+# The first estimates of Doppler after a lock must not decide the scale.
+_DOPPLER_PERCENTILE = 98
 # A false tap that comes and goes must not decide the crop.
 _CROP_PERCENTILE = 95
 _CROP_MARGIN = 8
@@ -31,6 +38,14 @@ class _Row(NamedTuple):
     cancellation_db: Optional[float]
     snr_db: Optional[float]
     locked: Optional[bool]
+    paths: NDArray[Any]
+
+
+def _strongest_paths(report: Report) -> NDArray[Any]:
+    """A row of delay, Doppler and power for each."""
+    paths = np.array([(path.delay, path.doppler, path.power_db)
+                      for path in report.paths]).reshape(-1, 3)
+    return paths[np.argsort(paths[:, 2])[-_MOST_PATHS:]]
 
 
 def _peaks(values: NDArray[Any], most: int) -> tuple[NDArray[Any], int]:
@@ -61,13 +76,13 @@ class PlotWriter(Writer):
         if self._seen % self._stride == 0:
             power, _ = _peaks(np.abs(report.taps).astype(np.float64) ** 2, _MOST_COLUMNS)
             self._rows.append(_Row(report.sample_index, power, report.cancellation_db,
-                                   report.snr_db, report.locked))
+                                   report.snr_db, report.locked, _strongest_paths(report)))
             if len(self._rows) > _MOST_ROWS:
                 self._rows, self._stride = self._rows[::2], 2 * self._stride
         self._seen += 1
 
     def finish(self) -> None:
-        figure = Figure(figsize=(10, 6.5), dpi=100, layout="constrained")
+        figure = Figure(figsize=(10, 9), dpi=100, constrained_layout=True)
         if self._shown is None:
             figure.text(0.5, 0.5, "No report arrived", ha="center")
         else:
@@ -87,16 +102,16 @@ class PlotWriter(Writer):
         edges /= delay_unit.size
         times = np.array([row.sample_index for row in self._rows]) / rate / run_unit.size
 
-        axes = figure.subplot_mosaic([["profile", "paths"], ["waterfall", "quality"]],
-                                     width_ratios=[3, 1], height_ratios=[2, 3])
-        axes["waterfall"].sharex(axes["profile"])
-        axes["quality"].sharey(axes["waterfall"])
+        axes = _lay_out(figure)
         _draw_profile(axes["profile"], edges, latest[used], report, alignment, delay_unit)
         axes["profile"].set_title(
             f"Delay profile at {run_unit.show(report.sample_index / rate, '.7g')}", loc="left")
         image = _draw_waterfall(axes["waterfall"], edges, times, history[:, used])
         axes["waterfall"].set(xlabel=f"Delay ({delay_unit.name})", ylabel=f"Time ({run_unit.name})")
-        figure.colorbar(image, ax=axes["waterfall"], label="Tap power (dB)", pad=0.01)
+        figure.colorbar(image, cax=axes["colours"], label="Power (dB)")
+        _draw_response(axes["response"], report)
+        _draw_doppler(axes["doppler"], self._rows, report, alignment, delay_unit, image)
+        axes["profile"].set_xlim(edges[0], edges[-1])
         _draw_quality(axes["quality"], times, self._rows)
         _list_paths(axes["paths"], report, alignment, delay_unit)
 
@@ -107,6 +122,18 @@ class PlotWriter(Writer):
         used = np.flatnonzero(levels >= levels.max() - _RANGE_DB)
         margin = max(_CROP_MARGIN, (used[-1] - used[0]) // 20)
         return slice(max(used[0] - margin, 0), min(used[-1] + margin + 1, len(levels)))
+
+
+def _lay_out(figure: Any) -> dict[str, Any]:
+    grid = figure.add_gridspec(4, 3, width_ratios=[3, 0.07, 1], height_ratios=[2, 3, 2, 2])
+    profile = figure.add_subplot(grid[0, 0])
+    waterfall = figure.add_subplot(grid[1, 0], sharex=profile)
+    return {"profile": profile, "waterfall": waterfall,
+            "colours": figure.add_subplot(grid[1, 1]),
+            "paths": figure.add_subplot(grid[0, 2]),
+            "quality": figure.add_subplot(grid[1, 2], sharey=waterfall),
+            "doppler": figure.add_subplot(grid[2, 0], sharex=profile),
+            "response": figure.add_subplot(grid[3, 0])}
 
 
 def _draw_profile(axes: Any, edges: NDArray[Any], power: NDArray[Any], report: Report,
@@ -123,7 +150,7 @@ def _draw_profile(axes: Any, edges: NDArray[Any], power: NDArray[Any], report: R
     axes.set(ylabel="Power (dB)", ylim=(floor, top + 5))
     axes.ticklabel_format(axis="x", useOffset=False, style="plain")
     axes.grid(alpha=0.3)
-    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False, borderaxespad=0)
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncol=2, frameon=False, borderaxespad=0)
 
 
 def _total_delay(delay: float, report: Report, alignment: Alignment) -> float:
@@ -139,6 +166,40 @@ def _draw_waterfall(axes: Any, edges: NDArray[Any], times: NDArray[Any],
     step = (times[-1] - times[0]) / max(len(times) - 1, 1) or 1
     return axes.imshow(_decibels(drawn), aspect="auto", interpolation="nearest", vmax=top,
                        vmin=top - _RANGE_DB, extent=(edges[0], right, times[-1], times[0] - step))
+
+
+def _draw_response(axes: Any, report: Report) -> None:
+    unit = hertz_unit(report.sample_rate / 2, report.sample_rate)
+    frequencies, gains = envelope(*frequency_response(report.taps), 2 * _DRAWN_COLUMNS)
+    axes.plot(frequencies * report.sample_rate / unit.size, gains, linewidth=0.8)
+    top = gains.max() if report.taps.any() else 0
+    axes.set(xlabel=f"Frequency ({unit.name})", ylabel="Gain (dB)",
+             ylim=(np.clip(gains.min(), top - _RANGE_DB, top) - 3, top + 3))
+    axes.margins(x=0)
+    axes.set_title("Frequency response", loc="left")
+    axes.grid(alpha=0.3)
+
+
+def _draw_doppler(axes: Any, rows: list[_Row], report: Report, alignment: Alignment,
+                  delay_unit: Unit, colours: Any) -> None:
+    """Every path of the run, the strongest on top, in the waterfall's colours."""
+    paths = np.concatenate([_strongest_paths(report)]
+                           + [row.paths for row in rows if row.locked is not False])
+    axes.set_title("Delay-Doppler, over the whole run", loc="left")
+    if not len(paths):
+        axes.text(0.5, 0.5, "No paths were reported", ha="center", transform=axes.transAxes)
+        axes.set_axis_off()
+        return
+    delays, dopplers, powers = paths[np.argsort(paths[:, 2])].T
+    reach = 1.3 * max(np.percentile(np.abs(dopplers), _DOPPLER_PERCENTILE),
+                      _LEAST_DOPPLER * report.sample_rate,
+                      *(abs(path.doppler) for path in report.paths))
+    unit = hertz_unit(reach, report.sample_rate)
+    axes.scatter(_total_delay(delays, report, alignment) / delay_unit.size, dopplers / unit.size,
+                 s=12, c=powers, cmap=colours.cmap, norm=colours.norm, rasterized=True)
+    axes.set(xlabel=f"Delay ({delay_unit.name})", ylabel=f"Doppler ({unit.name})",
+             ylim=(-reach / unit.size, reach / unit.size), facecolor=colours.cmap(0))
+    axes.grid(alpha=0.3)
 
 
 def _draw_quality(axes: Any, times: NDArray[Any], rows: list[_Row]) -> None:
@@ -158,7 +219,7 @@ def _draw_quality(axes: Any, times: NDArray[Any], rows: list[_Row]) -> None:
 
 
 def _list_paths(axes: Any, report: Report, alignment: Alignment, unit: Unit) -> None:
-    most_listed = 12
+    most_listed = 9
     axes.set_axis_off()
     strongest = sorted(report.paths, key=lambda path: -path.power_db)[:most_listed]
     lines = [f"{_total_delay(path.delay, report, alignment) / unit.size:12.2f}{path.power_db:8.1f}"

@@ -9,26 +9,34 @@ from gnuradio import gr
 from PyQt5 import QtWidgets
 
 from ..apgt_python import _newest_messages
-from .inbox import MOST_TRUTHS, Inbox
-from .widget import ScopeWidget
+from ..response import NARROWEST_BAND
+from .inbox import MOST_REPORTS, MOST_TRUTHS, Inbox
+from .widget import VIEWS, ScopeWidget
 
-PORTS = ("truth", "error", "report")
+# With how many of the messages that wait on each are taken.
+PORTS = {"truth": MOST_TRUTHS, "error": 1, "report": MOST_REPORTS}
 # Messages gather for so long, and then take the interpreter from the display once, not once each.
 GATHER_SECONDS = 0.01
 
 
 class channel_scope(gr.basic_block):
-    """Shows the delay profile, its waterfall, the paths, lock and SNR.
+    """Shows the delay profile, the paths, lock and SNR, and on tabs the waterfall, the frequency
+    response and the paths' Doppler.
 
-    Message port 'report' takes the reports of an estimator, a filter or a simulator. Optional
-    'truth' takes a simulator's, and optional 'error' the output of tap_error. Only the newest are
-    drawn, so any report rate will do. A QApplication must exist; put widget() in a layout.
+    Message port 'report' takes the reports of an estimator, a filter or a simulator, and those of
+    align beside them. Optional 'truth' takes a simulator's, and optional 'error' the output of
+    tap_error. Only the newest are drawn, so any report rate will do. A QApplication must exist;
+    put widget() in a layout.
 
     range_db is the height of the power scale. sample_rate labels the axes for blocks whose reports
-    give none; 0 takes it from the reports.
+    give none; 0 takes it from the reports. bandwidth is the fraction of the sample rate that the
+    reference fills. view is the tab shown first: "waterfall", "frequency" or "doppler".
     """
 
-    def __init__(self, title: str = "", range_db: float = 60.0, sample_rate: float = 0.0) -> None:
+    def __init__(self, title: str = "", range_db: float = 60.0, sample_rate: float = 0.0,
+                 bandwidth: float = 1.0, view: str = "waterfall") -> None:
+        if view not in VIEWS:
+            raise ValueError(f"view is {view!r}; it must be one of {', '.join(VIEWS)}")
         if QtWidgets.QApplication.instance() is None:
             raise RuntimeError("channel_scope needs a QApplication; create one first, or in "
                                "Companion set Generate Options to QT GUI")
@@ -37,6 +45,8 @@ class channel_scope(gr.basic_block):
         self._widget = ScopeWidget(title, self._inbox)
         self.set_range_db(range_db)
         self.set_sample_rate(sample_rate)
+        self.set_bandwidth(bandwidth)
+        self._widget.tabs.setCurrentIndex(list(VIEWS).index(view))
         for port in PORTS:
             self.message_port_register_in(pmt.intern(port))
             self.set_msg_handler(pmt.intern(port), getattr(self, f"_on_{port}"))
@@ -57,6 +67,13 @@ class channel_scope(gr.basic_block):
             raise ValueError(f"sample_rate is {sample_rate}; it must be finite and at least 0")
         self._widget.sample_rate = sample_rate
 
+    def set_bandwidth(self, bandwidth: float) -> None:
+        """Set the fraction of the sample rate, centred on 0 Hz, that is drawn."""
+        if not NARROWEST_BAND <= bandwidth <= 1:
+            raise ValueError(f"bandwidth is {bandwidth}; it must be from {NARROWEST_BAND} to 1, "
+                             "as a fraction of the sample rate")
+        self._widget.bandwidth = bandwidth
+
     # GNU Radio looks a handler up by its name on the block.
     def _on_report(self, message: object) -> None:
         self._collect("report", message)
@@ -70,7 +87,6 @@ class channel_scope(gr.basic_block):
     def _collect(self, port: str, message: object) -> None:
         # The scheduler serves one port until it is empty, so a flood there would starve the rest.
         self._inbox.put(port, [message])
-        for name in PORTS:
-            most = MOST_TRUTHS if name == "truth" else 1
+        for name, most in PORTS.items():
             self._inbox.put(name, _newest_messages(self.to_basic_block(), pmt.intern(name), most))
         time.sleep(GATHER_SECONDS)

@@ -11,6 +11,8 @@ from .inbox import Floats, Powers, Trace
 ROWS = 240
 # Delay bins kept of each frame, which is the detail that zooming into the waterfall can show.
 KEPT_BINS = 2048
+# Frames whose paths stay in the delay-Doppler view: about two seconds.
+TRAIL_FRAMES = 50
 
 
 def decibels(powers: Powers) -> Powers:
@@ -41,21 +43,25 @@ class History:
     def __init__(self, trace: Trace) -> None:
         self.first_delay = trace.first_delay
         self.tap_count = len(trace.powers)
+        self.bandwidth = trace.bandwidth
         self.step = 1
         self.duration = 0.0
         # The duration follows the frame rate loosely, so more frames are kept than it should hold.
         self._indices: deque[int] = deque(maxlen=2 * ROWS)
         self._levels: deque[float] = deque(maxlen=2 * ROWS)
         self._rows: deque[Powers] = deque(maxlen=2 * ROWS)
+        self._paths: deque[Floats] = deque(maxlen=TRAIL_FRAMES)
 
     def continues_with(self, trace: Trace) -> bool:
         return ((trace.first_delay, len(trace.powers)) == (self.first_delay, self.tap_count)
+                and trace.bandwidth == self.bandwidth
                 and trace.report.sample_index >= self._indices[-1])
 
     def add(self, trace: Trace, level: float) -> None:
         row, self.step = pool(trace.powers, KEPT_BINS)
         self._rows.append(decibels(row))
         self._levels.append(level)
+        self._paths.append(trace.paths)
         self._indices.append(trace.report.sample_index)
         frames = max(1, len(self._indices) - 1)
         wanted = max(1.0, ROWS * (self._indices[-1] - self._indices[0]) / frames)
@@ -67,6 +73,10 @@ class History:
         times: Floats = np.array([index - self._indices[-1] for index in self._indices], float)
         recent = times >= -self.duration
         return times[recent], np.array(self._levels)[recent]
+
+    def trail(self) -> Floats:
+        """A row of delay, power and Doppler for each path of the latest frames."""
+        return np.concatenate(self._paths)
 
     def waterfall(self, view: tuple[float, float], most: int) -> tuple[Powers, float, float]:
         """Rows of dB, oldest first, with the delays of their left and right edges."""

@@ -9,7 +9,8 @@ import numpy as np
 import pmt
 from numpy.typing import NDArray
 
-from ..reports import Report, read_report
+from ..reports import AlignStatus, Report, read_align_status, read_report
+from ..response import within_band
 
 T = TypeVar("T")
 Floats = NDArray[np.float64]
@@ -19,6 +20,8 @@ Powers = NDArray[np.float32]
 # so many at most, and with about so many taps in all.
 MOST_TRUTHS = 64
 MOST_TRUE_TAPS = 1 << 22
+# Align and a tracker share a port. The newest report of each is looked for among so many.
+MOST_REPORTS = 256
 # More than fit in the table or can be told apart in the profile.
 MOST_PATHS = 32
 # Its square, summed over millions of taps, is still a float.
@@ -28,15 +31,18 @@ LARGEST_TAP = np.float32(1e15)
 class Trace:
     """A report as it is drawn: in samples, whatever the sender's sample rate."""
 
-    def __init__(self, message: object) -> None:
-        self.report: Report = read_report(message)
+    def __init__(self, report: Report, bandwidth: float) -> None:
+        self.report = report
         self.first_delay = self.report.first_delay
-        self.powers: Powers = np.minimum(np.abs(self.report.taps), LARGEST_TAP) ** 2
+        self.bandwidth = bandwidth
+        gains = np.minimum(np.abs(within_band(report.taps, bandwidth)), LARGEST_TAP)
+        self.powers: Powers = gains.astype(np.float32) ** 2
         rate = self.report.sample_rate
         paths = np.array([(path.delay * rate, path.power_db, path.doppler / rate)
                           for path in self.report.paths]).reshape(-1, 3)
         shown = np.sort(np.argsort(-paths[:, 1])[:MOST_PATHS])
-        self.path_delay, self.path_power_db, self.path_doppler = paths[shown].T
+        self.paths: Floats = paths[shown]
+        self.path_delay, self.path_power_db, self.path_doppler = self.paths.T
 
 
 @dataclass(frozen=True)
@@ -45,9 +51,17 @@ class Frame:
     truth: Optional[Trace]
     error_db: Optional[float]
 
+    def within(self, bandwidth: float) -> "Frame":
+        return Frame(Trace(self.estimate.report, bandwidth),
+                     self.truth and Trace(self.truth.report, bandwidth), self.error_db)
+
 
 def fact(pdu: object, key: str) -> object:
     return pmt.dict_ref(pmt.car(pdu), pmt.intern(key), pmt.PMT_NIL)
+
+
+def is_pdu(message: object) -> bool:
+    return bool(pmt.is_pair(message) and pmt.is_uniform_vector(pmt.cdr(message)))
 
 
 class Inbox:
@@ -56,21 +70,34 @@ class Inbox:
     def __init__(self, warn: Callable[[str], None]) -> None:
         self._warn: Optional[Callable[[str], None]] = warn
         self._reports: deque[object] = deque(maxlen=1)
+        self._alignments: deque[object] = deque(maxlen=1)
         self._truths: deque[object] = deque(maxlen=MOST_TRUTHS)
         self._errors: deque[object] = deque(maxlen=1)
 
     def put(self, port: str, messages: list[object]) -> None:
-        queues = {"report": self._reports, "truth": self._truths, "error": self._errors}
-        queues[port].extend(messages)
-        if port == "truth" and messages:
-            taps = pmt.cdr(messages[-1]) if pmt.is_pair(messages[-1]) else pmt.PMT_NIL
-            count = pmt.length(taps) if pmt.is_uniform_vector(taps) else 0
+        if port == "report":
+            for message in messages:
+                (self._reports if is_pdu(message) else self._alignments).append(message)
+        elif port == "error":
+            self._errors.extend(messages)
+        elif messages:
+            self._truths.extend(messages)
+            count = pmt.length(pmt.cdr(messages[-1])) if is_pdu(messages[-1]) else 0
             while len(self._truths) > 1 and len(self._truths) * count > MOST_TRUE_TAPS:
                 self._truths.popleft()
 
-    def next_frame(self) -> Optional[Frame]:
+    def next_alignment(self) -> Optional[AlignStatus]:
+        """None until align has sent a new report."""
+        if not self._alignments:
+            return None
+        return self._read(lambda: read_align_status(self._alignments.pop()))
+
+    def next_frame(self, bandwidth: float) -> Optional[Frame]:
         """None until there is a new report."""
-        estimate = self._read(lambda: Trace(self._reports.pop())) if self._reports else None
+        def trace(message: object) -> Trace:
+            return Trace(read_report(message), bandwidth)
+
+        estimate = self._read(lambda: trace(self._reports.pop())) if self._reports else None
         if not estimate:
             return None
         index = estimate.report.sample_index
@@ -80,7 +107,7 @@ class Inbox:
 
         truths, errors = self._truths.copy(), self._errors
         return Frame(estimate,
-                     self._read(lambda: Trace(min(truths, key=distance))) if truths else None,
+                     self._read(lambda: trace(min(truths, key=distance))) if truths else None,
                      self._read(lambda: float(pmt.to_double(fact(errors[0], "error_db"))))
                      if errors else None)
 

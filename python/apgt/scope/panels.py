@@ -9,6 +9,7 @@ import pyqtgraph as pg
 from PyQt5 import QtCore, QtWidgets
 
 from ..recordings.units import frequency_unit, time_unit
+from ..response import hertz_unit
 from .history import History, decibels, pool, visible
 from .inbox import Floats, Frame, Trace
 
@@ -16,6 +17,11 @@ BACKGROUND, PANEL, TEXT, FAINT = "#11151c", "#1a202b", "#dde3ec", "#8b97a8"
 ESTIMATE, TRUTH, GOOD, BAD = "#4fd2ff", "#ffa347", "#58d68d", "#ff7b72"
 # Equal axis widths keep the waterfall's delays under the profile's.
 AXIS_WIDTH = 58
+
+
+def plain(value: float, style: str) -> str:
+    """Rounded first, so that nothing reads -0.0."""
+    return format(float(format(value, style)) + 0, style)
 
 
 @dataclass(frozen=True)
@@ -28,6 +34,16 @@ class Scale:
         """The one on which a span of so many samples reads best."""
         unit = time_unit(samples / sample_rate / 2, sample_rate)
         return cls(unit.name.replace("us", "µs"), 1 / (sample_rate * unit.size))
+
+    @classmethod
+    def for_frequency(cls, cycles: float, sample_rate: float) -> "Scale":
+        """The one on which up to so many cycles per sample read best."""
+        unit = hertz_unit(cycles * sample_rate, sample_rate)
+        return cls(unit.name, sample_rate / unit.size)
+
+    def style(self) -> str:
+        """A format with enough decimals to show a twentieth of a sample."""
+        return f".{int(np.clip(np.ceil(-np.log10(self.per_sample / 20)), 0, 9))}f"
 
 
 class Axis(pg.AxisItem):
@@ -52,7 +68,7 @@ class Plot(pg.PlotWidget):
         self.hideButtons()
         self.setMouseEnabled(x=zoom, y=False)
         self.disableAutoRange()
-        self.setMinimumSize(200, 150)
+        self.setMinimumSize(170, 130)
         self.plotItem.layout.setContentsMargins(0, 10, 14, 0)
         self.getAxis("left").setWidth(AXIS_WIDTH)
         self.name_axis("left", left)
@@ -109,21 +125,6 @@ class Profile(Plot):
         curve.setData(np.repeat(delays, 2).astype(float), heights.ravel(), connect="pairs")
 
 
-class Waterfall(Plot):
-    def __init__(self) -> None:
-        super().__init__("Time", "Delay", zoom=True)
-        colours = pg.ColorMap([0, 0.3, 0.55, 0.8, 1],
-                              [PANEL, "#27357e", "#1f9bb8", "#b6e35a", "#fffbe0"])
-        self.image = pg.ImageItem(axisOrder="row-major", lut=colours.getLookupTable(nPts=256))
-        self.addItem(self.image)
-
-    def draw(self, history: History, levels: tuple[float, float]) -> None:
-        rows, left, right = history.waterfall(self.view(), self.columns())
-        self.image.setImage(rows, levels=levels)
-        self.image.setRect(QtCore.QRectF(left, -history.duration, right - left, history.duration))
-        self.setYRange(-history.duration, 0, padding=0)
-
-
 class Trend(Plot):
     def __init__(self) -> None:
         super().__init__("SNR (dB)", "Time", zoom=False)
@@ -134,7 +135,7 @@ class Trend(Plot):
     def draw(self, history: History) -> None:
         times, levels = history.levels()
         known = np.isfinite(levels)
-        self.curve.setData(times[known], levels[known])
+        self.curve.setData(times[known], levels[known], connect=np.roll(known, -1)[known])
         self.setXRange(-history.duration, 0, padding=0.03)
         if known.any():
             self.setYRange(10 * np.floor(levels[known].min() / 10 - 0.2),
@@ -153,7 +154,7 @@ class PathTable(QtWidgets.QTableWidget):
         self.setSelectionMode(QtWidgets.QAbstractItemView.NoSelection)
         self.setFocusPolicy(QtCore.Qt.FocusPolicy.NoFocus)
         self.setShowGrid(False)
-        self.setMinimumWidth(280)
+        self.setMinimumWidth(250)
         self.setStyleSheet(
             f"QTableWidget {{background: {PANEL}; border: none;}}"
             "QTableWidget::item {padding-right: 6px;}"
@@ -161,10 +162,8 @@ class PathTable(QtWidgets.QTableWidget):
             "padding: 6px 8px 4px 0;}")
 
     def draw(self, trace: Trace, delay: Scale, sample_rate: float) -> None:
-        # Enough to show a twentieth of a sample.
-        decimals = int(np.clip(np.ceil(-np.log10(delay.per_sample / 20)), 0, 9))
         columns: list[tuple[Floats, str]] = [
-            (trace.path_delay * delay.per_sample, f".{decimals}f"),
+            (trace.path_delay * delay.per_sample, delay.style()),
             (trace.path_power_db, ".1f"),
             (trace.path_doppler * sample_rate, "+.1e" if sample_rate == 1 else "+.1f")]
         self.setHorizontalHeaderLabels([f"Delay\n({delay.name})", "Power\n(dB)",
@@ -172,27 +171,13 @@ class PathTable(QtWidgets.QTableWidget):
         self.setRowCount(len(trace.path_delay))
         for column, (values, style) in enumerate(columns):
             for row, value in enumerate(values):
-                # Rounded first, so that nothing reads -0.0.
-                item = QtWidgets.QTableWidgetItem(format(float(format(value, style)) + 0, style))
-                item.setTextAlignment(int(QtCore.Qt.AlignmentFlag.AlignRight)
-                                      | int(QtCore.Qt.AlignmentFlag.AlignVCenter))
-                self.setItem(row, column, item)
+                self._cell(row, column).setText(plain(value, style))
 
-
-class Readout(QtWidgets.QLabel):
-    """A named figure, hidden while there is none."""
-
-    def __init__(self, name: str) -> None:
-        super().__init__()
-        self._name = name
-        self.setMinimumWidth(self.fontMetrics().horizontalAdvance(name + "000"))
-        self.hide()
-
-    def draw(self, value: Optional[float], style: str, unit: str) -> None:
-        self.setVisible(value is not None)
-        if value is None:
-            return
-        self.setText(f'<span style="color: {FAINT}">{self._name}</span><br>'
-                     f"<big><b>{value:{style}}</b></big> {unit}")
-        # Never narrower than it has been, or its neighbours would jump with every change of sign.
-        self.setMinimumWidth(max(self.minimumWidth(), self.sizeHint().width()))
+    def _cell(self, row: int, column: int) -> QtWidgets.QTableWidgetItem:
+        item = self.item(row, column)
+        if item is None:
+            item = QtWidgets.QTableWidgetItem()
+            item.setTextAlignment(int(QtCore.Qt.AlignmentFlag.AlignRight)
+                                  | int(QtCore.Qt.AlignmentFlag.AlignVCenter))
+            self.setItem(row, column, item)
+        return item

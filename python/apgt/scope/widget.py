@@ -2,18 +2,19 @@
 """The scope's window: its layout, and when each part is drawn."""
 
 import math
-import time
 from typing import Optional
 
 from PyQt5 import QtCore, QtGui, QtWidgets
 
-from . import panels
+from ..reports import AlignStatus
+from . import panels, views
+from .header import Header, Line
+from .hints import hint
 from .history import History, decibels
 from .inbox import Frame, Inbox
 
 FRAME_MS = 40
-# Figures that change faster than this cannot be read.
-TEXT_SECONDS = 0.25
+VIEWS = {"waterfall": "Waterfall", "frequency": "Frequency response", "doppler": "Delay-Doppler"}
 # Per frame. The top of the scale then stays put through a fade, unless it is so deep that
 # the channel would leave the picture.
 PEAK_DECAY_DB = 0.05
@@ -26,24 +27,27 @@ class ScopeWidget(QtWidgets.QFrame):
         super().__init__()
         self.range_db = 60.0
         self.sample_rate = 0.0
+        self.bandwidth = 1.0
         self._inbox = inbox
+        self._align: Optional[AlignStatus] = None
         self._frame: Optional[Frame] = None
         self._history: Optional[History] = None
         self._peak_db = -math.inf
         self._top_db = 0.0
         self._drawn_with: object = None
-        self._text_due = 0.0
-        self._text_frame: Optional[Frame] = None
 
-        self.profile, self.waterfall = panels.Profile(), panels.Waterfall()
-        self.table, self.trend = panels.PathTable(), panels.Trend()
-        self.waterfall.setXLink(self.profile)
-        self.lock = QtWidgets.QLabel()
-        self.lock.setAlignment(QtCore.Qt.AlignmentFlag.AlignCenter)
-        self.readouts = {name: panels.Readout(name) for name in
-                         ("SNR", "Cancellation", "Delay spread", "Paths", "Tap error")}
-        self._lay_out(title)
-        self._show_lock("WAITING", panels.FAINT)
+        self.header = Header(title)
+        self.lock, self.readouts = self.header.lock, self.header.readouts
+        self.hint = Line(hint(None, None), f"color: {panels.TRUTH};")
+        self.profile, self.table, self.trend = panels.Profile(), panels.PathTable(), panels.Trend()
+        self.waterfall, self.response = views.Waterfall(), views.Response()
+        self.delay_doppler, self.colour_bar = views.DelayDoppler(), views.ColourBar()
+        self.tabs = QtWidgets.QTabBar()
+        self._pages = QtWidgets.QStackedWidget()
+        self._delay_plots = (self.profile, self.waterfall, self.delay_doppler)
+        for plot in self._delay_plots:
+            plot.sigXRangeChanged.connect(self._share_delays)
+        self._lay_out()
 
         # Started anew after each frame, so that a slow machine still has time for the mouse.
         self._timer = QtCore.QTimer(self)
@@ -51,33 +55,50 @@ class ScopeWidget(QtWidgets.QFrame):
         self._timer.timeout.connect(self.refresh)
         self._timer.start(FRAME_MS)
 
-    def _lay_out(self, title: str) -> None:
+    def _lay_out(self) -> None:
         self.setStyleSheet(f"background: {panels.BACKGROUND}; color: {panels.TEXT};")
-        heading = QtWidgets.QLabel(title)
-        heading.setTextFormat(QtCore.Qt.TextFormat.PlainText)
-        heading.setStyleSheet("font-size: 13pt; font-weight: bold;")
-        heading.setMinimumWidth(1)
-        header = QtWidgets.QHBoxLayout()
-        header.setSpacing(14)
-        header.addWidget(heading, 1)
-        for readout in self.readouts.values():
-            header.addWidget(readout)
-        header.addWidget(self.lock)
+        for label, plot in zip(VIEWS.values(), (self.waterfall, self.response, self.delay_doppler)):
+            self.tabs.addTab(label)
+            self._pages.addWidget(plot)
+        self.tabs.setDrawBase(False)
+        self.tabs.setExpanding(False)
+        self.tabs.setStyleSheet(
+            f"QTabBar::tab {{color: {panels.FAINT}; padding: 3px 10px; border: none;"
+            f"border-bottom: 2px solid {panels.PANEL};}}"
+            f"QTabBar::tab:selected {{color: {panels.TEXT}; border-color: {panels.ESTIMATE};}}")
+        self.tabs.currentChanged.connect(self._turn_to)
+        policy = self.colour_bar.sizePolicy()
+        policy.setRetainSizeWhenHidden(True)
+        self.colour_bar.setSizePolicy(policy)
 
         grid = QtWidgets.QGridLayout(self)
-        grid.setContentsMargins(12, 10, 12, 8)
-        grid.addLayout(header, 0, 0, 1, 2)
+        grid.setContentsMargins(12, 8, 12, 6)
+        grid.setSpacing(4)
+        grid.addWidget(self.header, 0, 0, 1, 3)
         grid.addWidget(self.profile, 1, 0)
-        grid.addWidget(self.table, 1, 1)
-        grid.addWidget(self.waterfall, 2, 0)
-        grid.addWidget(self.trend, 2, 1)
-        grid.setColumnStretch(0, 7)
-        grid.setColumnStretch(1, 3)
+        grid.addWidget(self.table, 1, 1, 1, 2)
+        grid.addWidget(self.tabs, 2, 0, 1, 3)
+        grid.addWidget(self._pages, 3, 0)
+        grid.addWidget(self.colour_bar, 3, 1)
+        grid.addWidget(self.trend, 3, 2)
+        grid.addWidget(self.hint, 4, 0, 1, 3)
+        grid.setColumnStretch(0, 3)
+        grid.setColumnStretch(2, 1)
         grid.setRowStretch(1, 1)
-        grid.setRowStretch(2, 1)
+        grid.setRowStretch(3, 1)
+
+    def _turn_to(self, index: int) -> None:
+        self._pages.setCurrentIndex(index)
+        self.colour_bar.setVisible(self._pages.currentWidget() is not self.response)
+
+    def _share_delays(self, source: object, delays: tuple[float, float]) -> None:
+        # pyqtgraph's own links go by position on the screen, which a hidden tab does not have.
+        for plot in self._delay_plots:
+            if plot.view() != tuple(delays):
+                plot.setXRange(*delays, padding=0)
 
     def sizeHint(self) -> QtCore.QSize:
-        return QtCore.QSize(1080, 580)
+        return QtCore.QSize(1080, 620)
 
     def showEvent(self, event: QtGui.QShowEvent) -> None:
         # Companion's window opens small, with scroll bars, until the user has given it a size.
@@ -90,18 +111,20 @@ class ScopeWidget(QtWidgets.QFrame):
 
     def refresh(self) -> None:
         """Draw whatever has changed."""
-        frame = self._inbox.next_frame()
+        bandwidth = self.bandwidth
+        frame, align = self._inbox.next_frame(bandwidth), self._inbox.next_alignment()
+        if not frame and self._frame and self._frame.estimate.bandwidth != bandwidth:
+            frame = self._frame.within(bandwidth)
         if frame:
             self._take(frame)
-        if self._frame and self._history:
-            settings = (self.profile.view(), self.profile.columns(), self.range_db,
-                        self.sample_rate)
-            if frame or settings != self._drawn_with:
-                self._drawn_with, self._text_frame = settings, None
-                self._draw_plots(self._frame, self._history)
-            if self._text_frame is None and time.monotonic() >= self._text_due:
-                self._text_frame, self._text_due = self._frame, time.monotonic() + TEXT_SECONDS
-                self._draw_text(self._frame)
+        self._align = align or self._align
+        settings = (self.profile.view(), self.response.view(), self.profile.columns(),
+                    self.tabs.currentIndex(), self.range_db, self.sample_rate)
+        if self._frame and self._history and (frame or settings != self._drawn_with):
+            self._drawn_with = settings
+            self._draw_frame(self._frame, self._history)
+        if self._frame or self._align:
+            self._draw_status()
         self._timer.start(FRAME_MS)
 
     def _take(self, frame: Frame) -> None:
@@ -110,7 +133,7 @@ class ScopeWidget(QtWidgets.QFrame):
                 self._frame and trend_of(self._frame)[0] != trend_of(frame)[0]):
             self._history = History(trace)
             left, right = trace.first_delay - 0.5, trace.first_delay + len(trace.powers) - 0.5
-            for plot in (self.profile, self.waterfall):
+            for plot in self._delay_plots:
                 plot.setLimits(xMin=left, xMax=right, minXRange=min(8, right - left))
             self.profile.setXRange(left, right, padding=0)
         self._frame = frame
@@ -123,56 +146,59 @@ class ScopeWidget(QtWidgets.QFrame):
             if not self._top_db - 15 < self._peak_db < self._top_db - 2:
                 self._top_db = 5 * math.ceil(self._peak_db / 5 + 1)
 
-    def _units(self, frame: Frame) -> tuple[float, panels.Scale]:
-        """The sample rate, and the scale of delay."""
-        rate = frame.estimate.report.sample_rate
-        if rate == 1 and frame.truth:
-            rate = frame.truth.report.sample_rate
-        rate = self.sample_rate or rate
-        return rate, panels.Scale.for_time(len(frame.estimate.powers), rate)
+    def _rate(self) -> float:
+        """The user's sample rate, or else the first that a report gives."""
+        traces = (self._frame.estimate, self._frame.truth) if self._frame else ()
+        rates = [trace.report.sample_rate for trace in traces if trace]
+        rates += [self._align.sample_rate] if self._align else []
+        return self.sample_rate or next((rate for rate in rates if rate != 1), 1.0)
 
-    def _draw_plots(self, frame: Frame, history: History) -> None:
-        rate, delay = self._units(frame)
+    def _delay_scale(self, frame: Frame) -> panels.Scale:
+        return panels.Scale.for_time(len(frame.estimate.powers), self._rate())
+
+    def _draw_frame(self, frame: Frame, history: History) -> None:
+        rate, delay = self._rate(), self._delay_scale(frame)
         age = panels.Scale.for_time(history.duration, rate)
-        self.profile.name_axis("bottom", "Delay", delay)
-        self.waterfall.name_axis("bottom", "Delay", delay)
-        self.waterfall.name_axis("left", "Time", age)
+        for plot in self._delay_plots:
+            plot.name_axis("bottom", "Delay", delay)
         self.trend.name_axis("bottom", "Time", age)
         self.trend.name_axis("left", f"{trend_of(frame)[0]} (dB)")
         levels = (self._top_db - self.range_db, self._top_db)
         self.profile.draw(frame, levels)
-        self.waterfall.draw(history, levels)
-        self.trend.draw(history)
-
-    def _draw_text(self, frame: Frame) -> None:
-        report = frame.estimate.report
-        rate, delay = self._units(frame)
         self.table.draw(frame.estimate, delay, rate)
-        self.readouts["SNR"].draw(report.snr_db, ".1f", "dB")
-        self.readouts["Cancellation"].draw(report.cancellation_db, ".1f", "dB")
-        spread = report.delay_spread and report.delay_spread * report.sample_rate * delay.per_sample
-        self.readouts["Delay spread"].draw(spread, ".1f", delay.name)
-        self.readouts["Paths"].draw(len(report.paths) or None, ".0f", "")
-        self.readouts["Tap error"].draw(frame.error_db, ".1f", "dB")
-        self.lock.setVisible(report.locked is not None)
-        if not report.locked:
-            self._show_lock("NO LOCK", panels.BAD)
-        elif report.resolved is False:
-            self._show_lock("UNRESOLVED", panels.TRUTH)
+        self.trend.draw(history)
+        self.colour_bar.draw(levels)
+        page = self._pages.currentWidget()
+        if page is self.waterfall:
+            self.waterfall.name_axis("left", "Time", age)
+            self.waterfall.draw(history, levels)
+        elif page is self.response:
+            bandwidth = frame.estimate.bandwidth
+            self.response.name_axis("bottom", "Frequency",
+                                    panels.Scale.for_frequency(bandwidth / 2, rate))
+            self.response.draw(frame, bandwidth, self.range_db)
         else:
-            self._show_lock("LOCKED", panels.GOOD)
+            self.delay_doppler.draw(frame, history, levels)
+            self.delay_doppler.name_axis("left", "Doppler",
+                                         panels.Scale.for_frequency(self.delay_doppler.reach, rate))
 
-    def _show_lock(self, text: str, colour: str) -> None:
-        if self.lock.text() != text:
-            self.lock.setText(text)
-            self.lock.setStyleSheet(f"color: {colour}; border: 1px solid {colour}; min-width: 5em;"
-                                    "border-radius: 6px; padding: 4px 8px; font-weight: bold;")
+    def _draw_status(self) -> None:
+        report = self._frame.estimate.report if self._frame else None
+        locked = report.locked if report else None
+        if self._frame:
+            self.header.draw_figures(self._frame, self._delay_scale(self._frame))
+        if self._align:
+            self.header.draw_alignment(self._align, self._rate())
+            locked = self._align.locked if locked is None else locked
+        self.header.draw_lock(locked, report.resolved if report else None)
+        self.hint.draw(hint(report, self._align))
 
 
 def trend_of(frame: Frame) -> tuple[str, float]:
     """The most telling level that a frame has, and its name."""
     if frame.error_db is not None:
         return "Tap error", frame.error_db
-    if frame.estimate.report.snr_db is not None:
-        return "SNR", frame.estimate.report.snr_db
+    report = frame.estimate.report
+    if report.snr_db is not None:
+        return "SNR", math.nan if report.locked is False else report.snr_db
     return "Channel power", float(decibels(frame.estimate.powers.sum()))
