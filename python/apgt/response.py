@@ -47,7 +47,7 @@ def within_band(taps: NDArray[Any], bandwidth: float) -> NDArray[Any]:
     if bandwidth == 1:
         return taps
     size = _fft_size(len(taps) + _PULSE_TAIL / bandwidth)
-    position = np.fft.fftfreq(size) / bandwidth
+    position = np.fft.fftfreq(size, bandwidth)
     window = np.where(np.abs(position) < 0.5, np.cos(np.pi * position) ** 2, 0)
     return np.fft.ifft(np.fft.fft(taps.astype(complex), size) * window / window.mean())[:len(taps)]
 

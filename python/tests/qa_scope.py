@@ -55,7 +55,7 @@ class qa_channel_scope(gr_unittest.TestCase):
             self.post("report", report(
                 [0, 0, 0, 1, 0, 0.1j] + [0] * 50, 8176, -2, sample_rate=2e6, locked=True,
                 snr_db=24.96, delay_spread=1e-7, paths=[(0.5e-6, 0, 3), (1.5e-6, -20, -4)]))
-            wait_until(lambda: self.table() and self.widget.profile.legend.items)
+            wait_until(lambda: self.table() and self.widget.legend.isVisible())
         self.assertEqual(stems(self.widget.profile.estimate), {1: 0, 3: -20})
         self.assertEqual(stems(self.widget.profile.truth), {1: -6})
         axis = self.widget.profile.getAxis("bottom")
@@ -116,7 +116,7 @@ class qa_channel_scope(gr_unittest.TestCase):
         self.assertEqual(stems(self.widget.profile.estimate), {2: 0})
 
     def test_bad_arguments_are_named(self):
-        for name in ("range_db", "sample_rate"):
+        for name in ("range_db", "sample_rate", "bandwidth", "view"):
             with self.assertRaisesRegex(ValueError, name):
                 apgt.channel_scope(**{name: -1})
 

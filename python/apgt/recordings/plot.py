@@ -45,7 +45,8 @@ def _strongest_paths(report: Report) -> NDArray[Any]:
     """A row of delay, Doppler and power for each."""
     paths = np.array([(path.delay, path.doppler, path.power_db)
                       for path in report.paths]).reshape(-1, 3)
-    return paths[np.argsort(paths[:, 2])[-_MOST_PATHS:]]
+    strongest: NDArray[Any] = paths[np.argsort(paths[:, 2])[-_MOST_PATHS:]]
+    return strongest
 
 
 def _peaks(values: NDArray[Any], most: int) -> tuple[NDArray[Any], int]:
@@ -82,7 +83,7 @@ class PlotWriter(Writer):
         self._seen += 1
 
     def finish(self) -> None:
-        figure = Figure(figsize=(10, 9), dpi=100, constrained_layout=True)
+        figure = Figure(figsize=(10, 9.5), dpi=100, constrained_layout=True)
         if self._shown is None:
             figure.text(0.5, 0.5, "No report arrived", ha="center")
         else:
@@ -108,7 +109,8 @@ class PlotWriter(Writer):
             f"Delay profile at {run_unit.show(report.sample_index / rate, '.7g')}", loc="left")
         image = _draw_waterfall(axes["waterfall"], edges, times, history[:, used])
         axes["waterfall"].set(xlabel=f"Delay ({delay_unit.name})", ylabel=f"Time ({run_unit.name})")
-        figure.colorbar(image, cax=axes["colours"], label="Power (dB)")
+        figure.colorbar(image, cax=axes["colours"])
+        axes["colours"].set_title("dB", loc="left", fontsize="medium")
         _draw_response(axes["response"], report)
         _draw_doppler(axes["doppler"], self._rows, report, alignment, delay_unit, image)
         axes["profile"].set_xlim(edges[0], edges[-1])
@@ -125,7 +127,7 @@ class PlotWriter(Writer):
 
 
 def _lay_out(figure: Any) -> dict[str, Any]:
-    grid = figure.add_gridspec(4, 3, width_ratios=[3, 0.07, 1], height_ratios=[2, 3, 2, 2])
+    grid = figure.add_gridspec(4, 3, width_ratios=[3, 0.07, 1], height_ratios=[2.7, 3, 2, 2])
     profile = figure.add_subplot(grid[0, 0])
     waterfall = figure.add_subplot(grid[1, 0], sharex=profile)
     return {"profile": profile, "waterfall": waterfall,
@@ -133,7 +135,7 @@ def _lay_out(figure: Any) -> dict[str, Any]:
             "paths": figure.add_subplot(grid[0, 2]),
             "quality": figure.add_subplot(grid[1, 2], sharey=waterfall),
             "doppler": figure.add_subplot(grid[2, 0], sharex=profile),
-            "response": figure.add_subplot(grid[3, 0])}
+            "response": figure.add_subplot(grid[3, :])}
 
 
 def _draw_profile(axes: Any, edges: NDArray[Any], power: NDArray[Any], report: Report,
@@ -219,7 +221,7 @@ def _draw_quality(axes: Any, times: NDArray[Any], rows: list[_Row]) -> None:
 
 
 def _list_paths(axes: Any, report: Report, alignment: Alignment, unit: Unit) -> None:
-    most_listed = 9
+    most_listed = 12
     axes.set_axis_off()
     strongest = sorted(report.paths, key=lambda path: -path.power_db)[:most_listed]
     lines = [f"{_total_delay(path.delay, report, alignment) / unit.size:12.2f}{path.power_db:8.1f}"

@@ -45,7 +45,7 @@ class Readout(QtWidgets.QLabel):
     def __init__(self, name: str) -> None:
         super().__init__()
         self._name = name
-        self.setMinimumWidth(self.fontMetrics().horizontalAdvance(name + "000"))
+        self.setMinimumWidth(self.fontMetrics().horizontalAdvance(name + "0"))
         self.hide()
 
     def draw(self, value: Optional[float], style: str, unit: str) -> None:

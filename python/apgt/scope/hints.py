@@ -15,6 +15,7 @@ ALIGNED_ONLY = "Align has a match, but the estimator has none yet. Is its span l
 SWAPPED = "Received leads the reference. If they started together, the inputs are swapped."
 UNRESOLVED = "The reference does not fix the delays, so the paths may lie elsewhere."
 TOO_FAST = "The channel changes too fast to follow, so Doppler reads too low."
+NO_PATHS = "This block reports taps only. For Doppler, use the Channel Estimator."
 
 # Samples by which a path may lead without suspicion. GNU Radio's Channel Model leads by 3.
 _USUAL_LEAD = 3.5

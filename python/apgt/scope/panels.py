@@ -55,7 +55,7 @@ class Axis(pg.AxisItem):
         self.setStyle(hideOverlappingLabels=False)
 
     def tickSpacing(self, low: float, high: float, pixels: float) -> list[tuple[float, float]]:
-        label_pixels = 20 if self.orientation == "left" else 56
+        label_pixels = 56 if self.orientation == "bottom" else 20
         least = abs(high - low) * label_pixels / max(pixels, label_pixels) or 1
         decade = 10 ** np.floor(np.log10(least))
         return [(next(decade * step for step in (1, 2, 5, 10) if decade * step >= least), 0)]
@@ -68,7 +68,7 @@ class Plot(pg.PlotWidget):
         self.hideButtons()
         self.setMouseEnabled(x=zoom, y=False)
         self.disableAutoRange()
-        self.setMinimumSize(170, 130)
+        self.setMinimumSize(170, 120)
         self.plotItem.layout.setContentsMargins(0, 10, 14, 0)
         self.getAxis("left").setWidth(AXIS_WIDTH)
         self.name_axis("left", left)
@@ -101,7 +101,6 @@ class Profile(Plot):
         self.paths = pg.ScatterPlotItem(size=8, pen=pg.mkPen(BACKGROUND), brush=ESTIMATE)
         for item in (self.truth, self.estimate, self.paths):
             self.addItem(item)
-        self.legend = self.addLegend(offset=(-4, 1), labelTextColor=TEXT, colCount=2)
 
     def draw(self, frame: Frame, levels: tuple[float, float]) -> None:
         self.setYRange(*levels, padding=0)
@@ -109,9 +108,6 @@ class Profile(Plot):
         self.paths.setData(frame.estimate.path_delay, frame.estimate.path_power_db)
         if frame.truth:
             self._draw_stems(self.truth, frame.truth, levels[0])
-            if not self.legend.items:
-                self.legend.addItem(self.estimate, "Estimated")
-                self.legend.addItem(self.truth, "True")
 
     def _draw_stems(self, curve: pg.PlotCurveItem, trace: Trace, floor: float) -> None:
         taps = visible(trace.first_delay, 1, len(trace.powers), self.view())

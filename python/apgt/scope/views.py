@@ -8,7 +8,7 @@ from PyQt5 import QtCore
 from ..response import envelope, frequency_response
 from .history import History, visible
 from .inbox import Frame, Trace
-from .panels import ESTIMATE, PANEL, TEXT, TRUTH, Plot
+from .panels import BACKGROUND, ESTIMATE, PANEL, TEXT, TRUTH, Axis, Plot
 
 COLOURS = pg.ColorMap([0, 0.3, 0.55, 0.8, 1],
                       [PANEL, "#27357e", "#1f9bb8", "#b6e35a", "#fffbe0"]).getLookupTable(nPts=256)
@@ -16,15 +16,20 @@ COLOURS = pg.ColorMap([0, 0.3, 0.55, 0.8, 1],
 LEAST_DOPPLER = 1e-6
 
 
-class ColourBar(Plot):
+class ColourBar(pg.PlotWidget):
     def __init__(self) -> None:
-        super().__init__("Power (dB)", " ", zoom=False)
-        self.setMinimumWidth(1)
-        self.setFixedWidth(72)
-        self.plotItem.layout.setContentsMargins(0, 10, 2, 0)
-        # The empty axis below keeps the bar as high as the plot beside it.
-        self.getAxis("bottom").setTicks([[]])
-        self.getAxis("bottom").setPen(pg.mkPen(None))
+        super().__init__(background=BACKGROUND, enableMenu=False,
+                         axisItems={"right": Axis("right")})
+        self.hideButtons()
+        self.setMouseEnabled(x=False, y=False)
+        self.setFixedWidth(80)
+        # The margins keep the bar as high as the plot beside it.
+        self.plotItem.layout.setContentsMargins(0, 10, 14, 38)
+        self.hideAxis("left")
+        self.hideAxis("bottom")
+        self.showAxis("right")
+        self.getAxis("right").setLabel("Power (dB)", color=TEXT)
+        self.getAxis("right").setWidth(52)
         self.image = pg.ImageItem(np.arange(256)[:, None], axisOrder="row-major", lut=COLOURS,
                                   levels=(0, 255))
         self.addItem(self.image)

@@ -9,7 +9,7 @@ from PyQt5 import QtCore, QtGui, QtWidgets
 from ..reports import AlignStatus
 from . import panels, views
 from .header import Header, Line
-from .hints import hint
+from .hints import NO_PATHS, hint
 from .history import History, decibels
 from .inbox import Frame, Inbox
 
@@ -43,6 +43,9 @@ class ScopeWidget(QtWidgets.QFrame):
         self.waterfall, self.response = views.Waterfall(), views.Response()
         self.delay_doppler, self.colour_bar = views.DelayDoppler(), views.ColourBar()
         self.tabs = QtWidgets.QTabBar()
+        self.legend = QtWidgets.QLabel(f'<span style="color: {panels.ESTIMATE}">■</span> Estimated '
+                                       f'<span style="color: {panels.TRUTH}">■</span> True')
+        self.legend.hide()
         self._pages = QtWidgets.QStackedWidget()
         self._delay_plots = (self.profile, self.waterfall, self.delay_doppler)
         for plot in self._delay_plots:
@@ -71,13 +74,16 @@ class ScopeWidget(QtWidgets.QFrame):
         policy.setRetainSizeWhenHidden(True)
         self.colour_bar.setSizePolicy(policy)
 
+        tab_row = QtWidgets.QHBoxLayout()
+        tab_row.addWidget(self.tabs, 1)
+        tab_row.addWidget(self.legend)
         grid = QtWidgets.QGridLayout(self)
         grid.setContentsMargins(12, 8, 12, 6)
         grid.setSpacing(4)
         grid.addWidget(self.header, 0, 0, 1, 3)
         grid.addWidget(self.profile, 1, 0)
         grid.addWidget(self.table, 1, 1, 1, 2)
-        grid.addWidget(self.tabs, 2, 0, 1, 3)
+        grid.addLayout(tab_row, 2, 0, 1, 3)
         grid.addWidget(self._pages, 3, 0)
         grid.addWidget(self.colour_bar, 3, 1)
         grid.addWidget(self.trend, 3, 2)
@@ -165,6 +171,7 @@ class ScopeWidget(QtWidgets.QFrame):
         self.trend.name_axis("left", f"{trend_of(frame)[0]} (dB)")
         levels = (self._top_db - self.range_db, self._top_db)
         self.profile.draw(frame, levels)
+        self.legend.setVisible(frame.truth is not None)
         self.table.draw(frame.estimate, delay, rate)
         self.trend.draw(history)
         self.colour_bar.draw(levels)
@@ -191,7 +198,9 @@ class ScopeWidget(QtWidgets.QFrame):
             self.header.draw_alignment(self._align, self._rate())
             locked = self._align.locked if locked is None else locked
         self.header.draw_lock(locked, report.resolved if report else None)
-        self.hint.draw(hint(report, self._align))
+        taps_only = report and report.locked is None and not report.paths
+        blank_page = taps_only and self._pages.currentWidget() is self.delay_doppler
+        self.hint.draw(NO_PATHS if blank_page else hint(report, self._align))
 
 
 def trend_of(frame: Frame) -> tuple[str, float]:
