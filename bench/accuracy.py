@@ -91,8 +91,8 @@ def _summary(outcomes: Sequence[Outcome]) -> str:
         "4 or 16 taps": lambda scene: scene.num_taps <= 16,
         "16,384 or 65,536 taps": lambda scene: scene.num_taps >= 16384}
     members = {name: [o for o in outcomes if holds(o.scene)] for name, holds in groups.items()}
-    return table(["Scenes", "Less NLMS: median", "worst", "lost", "Less told RLS: median", "worst",
-                  "lost", "Paths right"],
+    return table(["Scenes", "Relative to NLMS: median", "worst", "scenes worse",
+                  "Relative to oracle RLS: median", "worst", "scenes worse", "Paths correct"],
                  [[name, *_against(group, "nlms"), *_against(group, "rls"), _paths_right(group)]
                   for name, group in members.items() if group])
 
@@ -100,7 +100,7 @@ def _summary(outcomes: Sequence[Outcome]) -> str:
 def _worst(outcomes: Sequence[Outcome], count: int) -> str:
     return table(
         ["Seed", "Reference", "Taps", "Paths", "SNR, dB", "Doppler", "Estimator", "NLMS",
-         "Told RLS"],
+         "Oracle RLS"],
         [[o.scene.seed, o.scene.reference, f"{o.scene.num_taps:,}",
           f"{o.scene.paths} {o.scene.layout}", o.scene.snr_db,
           f"{o.scene.doppler:.0e}" if o.scene.doppler else 0, cell(o.estimator), cell(o.nlms),
@@ -150,4 +150,4 @@ def hard(options: Options) -> Results:
                      cell(float(np.mean([o.nlms for o in outcomes]))),
                      cell(float(np.mean(rls)) if rls else None)])
     return Results({"hard": table(
-        ["Reference", "Paths in taps", "Doppler", "Estimator", "NLMS", "Told RLS"], rows)})
+        ["Reference", "Paths in taps", "Doppler", "Estimator", "NLMS", "Oracle RLS"], rows)})

@@ -128,5 +128,5 @@ def soak(options: Options) -> Results:
     row[1].set(xlabel="samples", ylabel="allocated (MB)", ylim=(0, 1.2 * row[1].get_ylim()[1]))
     row[1].legend()
     return Results({"soak": table(
-        ["Blocks", "Samples", "Error, dB: first tenth", "last tenth", "worst lap",
-         "MB: first tenth", "last tenth", "Laps that end locked"], rows)}, {"soak": figure})
+        ["Blocks", "Samples", "Error, dB: first tenth", "last tenth", "worst segment",
+         "MB: first tenth", "last tenth", "Segments that end locked"], rows)}, {"soak": figure})

@@ -55,7 +55,7 @@ class Frames:
 
 
 LINKS = {
-    "Short, still": Link(2, 16, (4, 5.3), (-1, -7), 0, 255, 2048),
+    "Short, static": Link(2, 16, (4, 5.3), (-1, -7), 0, 255, 2048),
     "Long, fading": Link(2, 100, (4, 41.3, 90.6), (-5, -3, -8), 2e-5, 255, 4096),
     "HF, fast": Link(2, 24, (4, 8.8), (-3, -3), 2e-4, 31, 256),
 }
@@ -86,8 +86,8 @@ def _ours(frames: Frames) -> Any:
 def _stock(frames: Frames, step: float = 0.1) -> Any:
     link = frames.link
     return digital.decision_feedback_equalizer(
-        link.span * link.sps, link.span, link.sps, digital.adaptive_algorithm_nlms(QPSK, step), True,
-        frames.training, "start")
+        link.span * link.sps, link.span, link.sps, digital.adaptive_algorithm_nlms(QPSK, step),
+        True, frames.training, "start")
 
 
 def _output(feed: Any, equalizer: Any) -> Samples:
@@ -128,7 +128,8 @@ def speed(options: Options) -> Results:
     """The equalizer's symbols per CPU second, beside GNU Radio's with the same span."""
     rows = []
     for sps, span in [(1, 256)] if options.quick else [(1, 256), (2, 256), (2, 32)]:
-        link = Link(sps, span, (4, round(0.3 * span), round(0.9 * span)), (0, -3, -6), 1e-5, 511, 8192)
+        link = Link(sps, span, (4, round(0.3 * span), round(0.9 * span)), (0, -3, -6), 1e-5,
+                    511, 8192)
         frames = simulate(link, 1 << (13 if options.quick else 19), 16)
         feed, sink = [frames.feed()], blocks.null_sink(frames.received.itemsize)
 

@@ -100,6 +100,6 @@ def lock(options: Options) -> Results:
         axes.set(title=title, xlabel="samples", ylabel="error (dB)", ylim=(-55, 5))
     row[0].legend()
     figure.suptitle(f"{PLOTTED.paths} paths in {PLOTTED.num_taps} taps at {SNR_DB} dB SNR")
-    heads = ["Paths in taps", "Reference", "Cold: estimator", *CONTENDERS[1:],
+    heads = ["Paths in taps", "Reference", "Cold start: estimator", *CONTENDERS[1:],
              "New path: estimator", *CONTENDERS[1:]]
     return Results({"lock": table(heads, rows)}, {"lock": figure})

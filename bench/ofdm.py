@@ -155,7 +155,7 @@ def speed(options: Options) -> Results:
                   **{f"Estimator on arrays, {name}": on_arrays(*ours, name)
                      for name in instruction_sets()}}, options.quick)
     yardstick = next(iter(rates.values()))
-    return Results({"speed": table(["Block", "µs a symbol", "Over `fft_vcc`"], [
+    return Results({"speed": table(["Block", "µs a symbol", "Relative to `fft_vcc`"], [
         [name, cell(1e6 / each), cell(yardstick / each)] for name, each in rates.items()])},
         page=PAGE)
 
@@ -209,5 +209,5 @@ def packets(options: Options) -> Results:
         rows.append([size, f"{doppler:.0e}", snr_db,
                      *(f"{len(sink.data()) / size / count:.0%}" for sink in sinks.values()),
                      cell(ours / stock, ".2f")])
-    return Results({"packets": table(["Bytes", "Doppler", "SNR, dB", "Good: stock", "Good: ours",
-                                      "Receiver's rate, ours over stock"], rows)}, page=PAGE)
+    return Results({"packets": table(["Bytes", "Doppler", "SNR, dB", "CRC passed: stock", "ours",
+                                      "Receiver speed, ours / stock"], rows)}, page=PAGE)

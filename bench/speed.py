@@ -68,7 +68,7 @@ def estimator(options: Options) -> Results:
             f"**{ratio:,.{0 if ratio >= 10 else 1}f}x**"])
     return Results({"speed": table(
         ["Channel", "Error, dB", "Flowgraph", *(f"Arrays, {name}" for name in instruction_sets()),
-         RIVALS[0], *(f"`{name}`" for name in RIVALS[1:]), "Flowgraph over VOLK NLMS"], rows)})
+         RIVALS[0], *(f"`{name}`" for name in RIVALS[1:]), "Flowgraph / VOLK NLMS"], rows)})
 
 
 def scaling(options: Options) -> Results:
@@ -115,9 +115,9 @@ def algorithm_1(options: Options) -> Results:
                      " / ".join(map(cell, errors)), *(f"{r / 1e3:.1f}" for r in rates.values()),
                      f"**{rates['flowgraph'] / rates['literal']:.1f}x**"])
     return Results({"algorithm-1": table(
-        ["Block", "Error, dB: ours / line by line", "Flowgraph",
-         *(f"Arrays, {name}" for name in instruction_sets()), "Line by line",
-         "Flowgraph over line by line"], rows)})
+        ["Block", "Error, dB: block / direct form", "Flowgraph",
+         *(f"Arrays, {name}" for name in instruction_sets()), "Direct form",
+         "Flowgraph / direct form"], rows)})
 
 
 def _amplified(x: Samples) -> Samples:
@@ -130,12 +130,13 @@ def distortion(options: Options) -> Results:
                   length=1 << (15 if options.quick else 21))
     streams = simulate(scene, _amplified)
     cases = {f"`distortion_order` {order}": (order, streams.reference) for order in (1, 3, 7)}
-    cases["Told the distortion"] = 1, _amplified(streams.reference)
+    cases["Oracle: distortion known"] = 1, _amplified(streams.reference)
     makers = {name: partial(apgt.channel_estimator_cc, scene.num_taps, distortion_order=order)
               for name, (order, _) in cases.items()}
     rates = race({name: on_arrays(makers[name], x, streams.received)
                   for name, (_, x) in cases.items()}, options.quick)
-    rows = [[name, cell(streams.error_db(replace(streams, reference=x).residual_of(makers[name]()))),
+    rows = [[name,
+             cell(streams.error_db(replace(streams, reference=x).residual_of(makers[name]()))),
              millions(rates[name])] for name, (_, x) in cases.items()]
     return Results({"distortion": table(["Estimator", "Error, dB", "Million samples a second"],
                                         rows)})
@@ -154,13 +155,13 @@ def denormals(options: Options) -> Results:
     def scaled(scale: float) -> list[Samples]:
         return [(part.astype(complex) * scale).astype(part.dtype) for part in (later_x, later_y)]
 
-    cases = {"Both go on as they were": [later_x, later_y],
+    cases = {"Both unchanged": [later_x, later_y],
              "Both fall to 1e-10, far from denormal": scaled(1e-10),
              "Both fall to 1e-20, whose square is denormal": scaled(1e-20),
              "Both fall to 1e-40, which is denormal": scaled(1e-40),
              "Both fall to 0": scaled(0),
-             "The echoes vanish into noise": [later_x, streams.noise[len(y):]],
-             "The echoes vanish into zeros": [later_x, 0 * later_y]}
+             "Received becomes noise only": [later_x, streams.noise[len(y):]],
+             "Received becomes zeros": [later_x, 0 * later_y]}
     rates = race({name: partial(after_lock, *case) for name, case in cases.items()}, options.quick)
     return Results({"denormals": table(["The inputs after lock", "Million samples a second"],
                                        [[name, millions(r)] for name, r in rates.items()])})

@@ -4,8 +4,8 @@
  *
  * Each object has one life cycle: fill in a config (start from its `_defaults`), `_create`,
  * `_process` any number of times, `_reset` at will, `_destroy`. `_process` takes any number of
- * samples, allocates nothing, and gives the same result however the stream is cut. One object
- * belongs to one thread at a time; different objects share nothing.
+ * samples, allocates nothing, and gives the same result however the stream is split among calls.
+ * One object belongs to one thread at a time; different objects share nothing.
  *
  * `_create` and `_destroy` may call FFTW's planner, under a lock of their own. If other threads of
  * your program call that planner too, do not let the two overlap.

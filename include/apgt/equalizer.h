@@ -3,8 +3,8 @@
  * The equalizer: from a training sequence, and then from its own decisions, it estimates a long,
  * fading channel and runs the MMSE decision-feedback equalizer of that estimate.
  *
- * Samples and symbols are complex. The symbol that a path of delay 0 brings at input sample k * sps
- * is output k + latency. Inputs may have any level from about 1e-12 to 1e12.
+ * Samples and symbols are complex. The symbol that arrives at input sample k * sps, for a path of
+ * delay 0, is output k + latency. Inputs may have any level from about 1e-12 to 1e12.
  */
 #ifndef APGT_EQUALIZER_H
 #define APGT_EQUALIZER_H
@@ -26,14 +26,14 @@ enum {
     APGT_EQUALIZER_MARGIN = 8
 };
 
-/** What is said of each output symbol. */
+/** The flags of an output symbol. */
 enum { APGT_SYMBOL_LOCKED = 1, APGT_SYMBOL_STARTS_TRAINING = 2 };
 
 /** The arrays are copied. */
 typedef struct {
     /** The span of delays, in samples. */
     int num_taps;
-    /** Samples in a symbol. */
+    /** Samples per symbol. */
     int sps;
     /** The constellation of the data. The output is on its scale. */
     const float* points;
@@ -47,13 +47,13 @@ typedef struct {
 
 /** As of the symbols that were last equalized, which are a little ahead of the output. */
 typedef struct {
-    /** False from a run of wrong decisions until the next training, and during silence. */
+    /** False from a run of wrong decisions to the next training sequence, and in silence. */
     bool locked;
     /** As in apgt_ofdm_status. */
     bool resolved, doppler_in_range;
-    /** Power of the symbols over power of the error of the output. */
+    /** Ratio of symbol power to error power at the output. */
     double snr_db;
-    /** Power received over power of what the channel and the decisions leave of it. */
+    /** Ratio of received power to the residual left after subtracting the remodulated decisions. */
     double cancellation_db;
     /** In cycles per sample. */
     double carrier_offset;
@@ -61,7 +61,7 @@ typedef struct {
 
 typedef struct apgt_equalizer apgt_equalizer;
 
-/** The points and the training are still to be set. */
+/** The caller must still set the constellation and the training sequence. */
 APGT_API apgt_equalizer_config apgt_equalizer_defaults(int num_taps, int sps);
 
 /** Returns NULL on failure. */
@@ -74,19 +74,19 @@ APGT_API int apgt_equalizer_latency(const apgt_equalizer* equalizer);
 
 /**
  * Takes count * sps samples, and writes `count` soft symbols and, unless it is NULL, as many
- * `flags`. Symbols are 0 until the first training. NaN, infinite and absurdly large samples are
- * skipped.
+ * `flags`. Symbols are 0 until the first training sequence. NaN, infinite and extremely large
+ * samples are skipped.
  */
 APGT_API void apgt_equalizer_process(apgt_equalizer* equalizer, const float* samples,
                                      float* symbols, uint8_t* flags, size_t count);
 
 /**
- * Says that a path of delay 0 brings the first training symbol at that sample of the next call,
- * from 0 to sps - 1. Paths may also come up to a span earlier than that.
+ * Marks the sample of the next call, from 0 to sps - 1, where the first training symbol arrives for
+ * a path of delay 0. Paths may also come up to a span earlier than that.
  */
 APGT_API void apgt_equalizer_mark(apgt_equalizer* equalizer, int sample);
 
-/** Forgets the channel, and waits for the next training. Samples on their way stay. */
+/** Forgets the channel, and waits for the next training sequence. Buffered samples are kept. */
 APGT_API void apgt_equalizer_reset(apgt_equalizer* equalizer);
 
 APGT_API int apgt_equalizer_tap_count(const apgt_equalizer* equalizer);
@@ -96,7 +96,8 @@ APGT_API int apgt_equalizer_taps(const apgt_equalizer* equalizer, float* taps);
 
 /**
  * Writes the strongest paths, at most `capacity`, in order of delay, and returns how many. Gains
- * are those of a pulse of energy 1. Doppler is in cycles per sample, less the carrier offset.
+ * are those of a pulse of energy 1. Doppler is in cycles per sample, relative to the carrier
+ * offset.
  */
 APGT_API int apgt_equalizer_paths(const apgt_equalizer* equalizer, apgt_path* paths, int capacity);
 

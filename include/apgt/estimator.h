@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 /**
- * The channel estimator: told how long a span of delays to cover, it finds the paths and
- * follows them. Sparsity, noise level and tracking speed all follow the signal.
+ * The channel estimator: given the span of delays to cover, it acquires and tracks the paths.
+ * Sparsity, noise level and tracking speed are all estimated from the signal.
  *
  * Its model is `received[n] = dc + sum_k taps[k] * reference[n + precursor - k]`, so taps[0] is at
  * delay -precursor, and outputs trail inputs by `precursor` samples. Times are in samples and
@@ -36,9 +36,9 @@ typedef struct {
     int precursor;
     /** A cap on the sparsity, the paper's K; 0 for none. */
     int max_taps;
-    /** The time constant of tracking, from 16 to 1e9; 0 lets each path find its own. */
+    /** The time constant of tracking, from 16 to 1e9; 0 adapts it to each path's fading. */
     double tracking_time;
-    /** What becomes of the taps beyond max_taps. A fixed lambda is in the units of the taps. */
+    /** The rule for taps outside the max_taps largest. A fixed lambda is in tap units. */
     apgt_threshold threshold;
     /**
      * 3, 5 or 7 also learns the transmitter's I/Q image and its amplifier's distortion up to that
@@ -54,25 +54,25 @@ typedef struct {
     double gain[2];
     /** 20 log10 |gain|. */
     double power_db;
-    /** How fast the gain turns; 0 for real samples. */
+    /** The rate of change of the gain's phase; 0 for real samples. */
     double doppler;
 } apgt_path;
 
-/** How well the estimate explains the last few thousand samples. */
+/** The quality of the estimate over the last few thousand samples. */
 typedef struct {
     bool locked;
     /** Samples processed since `locked` last changed. */
     uint64_t samples_since_change;
-    /** Power of the predicted echoes over power of the residual, while something is sent. */
+    /** Ratio of predicted echo power to residual power, while a reference is present. */
     double snr_db;
-    /** Power received over power of the residual. */
+    /** Ratio of received power to residual power. */
     double cancellation_db;
     /** The receiver's DC offset: real and imaginary part. */
     double dc_offset[2];
     int active_taps;
 } apgt_estimator_status;
 
-/** Powers at the transmitter, against its linear signal. They are -100 until some is found. */
+/** Powers at the transmitter, relative to its linear signal. They are -100 until some is found. */
 typedef struct {
     double image_db, distortion_db;
 } apgt_distortion_levels;
@@ -88,8 +88,8 @@ APGT_API void apgt_estimator_destroy(apgt_estimator* estimator);
 
 /**
  * Each array has `count` samples; residual and prediction may be NULL, or the same as an input.
- * A sample is predicted before it is learned from. The prediction is withheld, and so 0, where it
- * would make the residual much louder than what was received. NaN, infinite and absurdly large
+ * Each sample is predicted before the update that uses it. A limiter sets the prediction to 0 where
+ * it would raise the residual well above the received power. NaN, infinite and extremely large
  * samples are skipped, and the residual of such a received sample is 0.
  */
 APGT_API void apgt_estimator_process(apgt_estimator* estimator, const float* reference,
@@ -113,7 +113,7 @@ APGT_API void apgt_estimator_taps(const apgt_estimator* estimator, float* taps);
 APGT_API apgt_status apgt_estimator_set_taps(apgt_estimator* estimator, const float* taps,
                                              size_t count, apgt_error* error);
 
-/** A frozen estimator predicts with fixed taps and a fixed DC offset, and still judges its lock. */
+/** A frozen estimator predicts with fixed taps and a fixed DC offset, and still detects lock. */
 APGT_API bool apgt_estimator_frozen(const apgt_estimator* estimator);
 APGT_API void apgt_estimator_set_frozen(apgt_estimator* estimator, bool frozen);
 
@@ -130,12 +130,12 @@ APGT_API apgt_distortion_levels apgt_estimator_distortion(const apgt_estimator* 
 APGT_API int apgt_estimator_paths(apgt_estimator* estimator, apgt_path* paths, int capacity);
 
 /**
- * Whether the reference has covered enough of the band to fix the delays of those paths. If not, as
- * under a tone, the paths predict what is received but may lie anywhere.
+ * Whether the reference has covered enough of the band to resolve the delays of those paths. If
+ * not, as with a single tone, the prediction is good but the delays are ambiguous.
  */
 APGT_API bool apgt_estimator_resolved(const apgt_estimator* estimator);
 
-/** False if the channel moves too fast to follow, so that the paths' Doppler reads too low. */
+/** False if the channel fades too fast to track, in which case Doppler is underestimated. */
 APGT_API bool apgt_estimator_doppler_in_range(const apgt_estimator* estimator);
 
 /** The RMS spread of the paths' delays, weighted by power; 0 if there are none. */

@@ -1,15 +1,17 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 /**
- * Adaptive filters that learn sample by sample: the paper's Algorithm 1, and its rivals.
+ * Adaptive filters that update sample by sample: APGT (the paper's Algorithm 1), and others to
+ * compare it with.
  *
- * Each finds the taps a in y = u^T a + noise. The sensing vector u is either a delay line on the
- * reference, newest sample first and starting at zero, or is given whole. There is no latency.
+ * Each finds the taps a in y = u^T a + noise. The sensing vector (regressor) u is either a delay
+ * line on the reference, newest sample first and starting at zero, or is given whole. There is no
+ * latency.
  *
- * On ordinary data each algorithm is exactly its definition. Two things protect what it learned:
- *  - NaN, infinite and absurdly large samples are counted, and no observation that holds one is
- *    learned from. The residual of a bad received sample is 0.
- *  - While the reference is far fainter than it was, or has become a single tone, the taps from
- *    before are held. Learning goes on out of sight, and takes over if it predicts clearly better.
+ * On ordinary data each algorithm is exactly its definition. Two safeguards protect the taps:
+ *  - NaN, infinite and extremely large samples are counted, and observations that contain one are
+ *    left out of the updates. The residual of a bad received sample is 0.
+ *  - While the reference is far weaker than it was, or has become a single tone, the earlier taps
+ *    are held. A background filter keeps adapting, and replaces them if its error is clearly lower.
  */
 #ifndef APGT_FILTER_H
 #define APGT_FILTER_H
@@ -60,7 +62,7 @@ typedef struct {
      * a Daubechies wavelet from "db2" to "db10". Wavelets need num_taps to be a power of two.
      */
     const char* basis;
-    /** Where learning starts, also after a reset: num_taps samples, or none for zeros. */
+    /** The taps at the start and after a reset: num_taps samples, or none for zeros. */
     const float* initial_taps;
     size_t initial_tap_count;
 
@@ -70,31 +72,35 @@ typedef struct {
     int window;
     /** Samples between updates; 1 in the paper. */
     int hop;
-    /** A hyperslab's half-width; the paper takes 1.3 sigma. Above 0, IPAPA is set-membership. */
+    /**
+     * The error bound: an observation with a smaller error is not projected onto. The paper takes
+     * 1.3 times the noise's standard deviation. Above 0, IPAPA is set-membership.
+     */
     double epsilon;
     /**
-     * Between 0 and 2. For APGT and APWL1 it is mu / M. For l0-LMS, RZA-LMS and SpAdOMP it is mu
-     * times the number of taps that an update moves.
+     * Between 0 and 2. For APGT and APWL1 it is the step size mu relative to the extrapolation
+     * factor M. For l0-LMS, RZA-LMS and SpAdOMP it is mu times the number of taps that an update
+     * moves.
      */
     double step;
     apgt_threshold threshold;
-    /** omega: `window` relative weights of the hyperslabs, newest first, or none for equal ones. */
+    /** omega: `window` relative weights of the observations, newest first; none for equal ones. */
     const double* weights;
     size_t weight_count;
 
-    /** What APWL1 adds to a tap's magnitude before it inverts that into a weight. */
+    /** Regularizes APWL1's weights, which are about 1 / (|tap| + weight_floor). */
     double weight_floor;
     /** IPAPA's beta, from -1 (one step size for all taps) to below 1 (in proportion to size). */
     double proportion;
     /** Added to the energy of a sensing vector, or to IPAPA's diagonal, before dividing by it. */
     double regularization;
-    /** What the past is multiplied by at each sample, from 0.5 to 1. */
+    /** The forgetting factor per sample, from 0.5 to 1. */
     double forgetting;
     /** The scale of OCCD-TWL's l1 penalty: about the noise's standard deviation. */
     double penalty;
-    /** The strength of the pull towards zero, as a multiple of mu. */
+    /** The strength of the zero attractor, as a multiple of mu. */
     double attraction;
-    /** Taps well above 1 / sharpness escape that pull. */
+    /** Taps well above 1 / sharpness are not attracted. */
     double sharpness;
 } apgt_filter_config;
 
@@ -116,7 +122,7 @@ APGT_API void apgt_filter_reset(apgt_filter* filter);
 APGT_API uint64_t apgt_filter_bad_samples(const apgt_filter* filter);
 
 /**
- * Predicts each of `count` received samples and then learns from it. Either output may be NULL,
+ * Predicts each of `count` received samples and then updates the taps. Either output may be NULL,
  * or the same array as received.
  */
 APGT_API void apgt_filter_process(apgt_filter* filter, const float* reference,
@@ -125,7 +131,7 @@ APGT_API void apgt_filter_process(apgt_filter* filter, const float* reference,
 
 APGT_API int apgt_filter_tap_count(const apgt_filter* filter);
 APGT_API void apgt_filter_taps(const apgt_filter* filter, float* taps);
-/** The taps as the basis expresses them, which is where they are sparse. */
+/** The taps' coefficients in the basis, where they are sparse. */
 APGT_API void apgt_filter_coefficients(const apgt_filter* filter, float* coefficients);
 APGT_API apgt_status apgt_filter_set_taps(apgt_filter* filter, const float* taps, size_t count,
                                           apgt_error* error);

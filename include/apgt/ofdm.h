@@ -34,21 +34,21 @@ typedef struct {
     int point_count;
 } apgt_ofdm_config;
 
-/** How well the estimate explains the last thousand or so known carriers. */
+/** The quality of the estimate over the last thousand or so known carriers. */
 typedef struct {
     bool locked;
-    /** Whether the known carriers fix the delays of the paths. */
+    /** Whether the known carriers determine the paths' delays unambiguously. */
     bool resolved;
-    /** False if the channel moves too fast to follow, so that the paths' Doppler reads too low. */
+    /** False if the channel fades too fast to track, in which case Doppler is underestimated. */
     bool doppler_in_range;
-    /** Power of the signal over power of the noise, on the known carriers. */
+    /** Signal-to-noise ratio, on the known carriers. */
     double snr_db;
-    /** Power received there over power of the error of the prediction. */
+    /** Ratio of received power to prediction error power on the known carriers. */
     double cancellation_db;
     /**
-     * Delays this far apart look alike on the known carriers: fft_len over their common spacing.
-     * While that is under num_taps no paths are listed, and the response is right only if all of
-     * them lie within it. 0 until there are two such carriers.
+     * The period with which delays alias on the known carriers: fft_len divided by their common
+     * spacing. While that is under num_taps no paths are listed, and the response is right only if
+     * all of them lie within it. 0 until there are two such carriers.
      */
     double unambiguous_span;
 } apgt_ofdm_status;
@@ -63,9 +63,9 @@ APGT_API void apgt_ofdm_destroy(apgt_ofdm* ofdm);
 
 /**
  * Each array has `count` symbols. `known` holds what is known to have been sent, and 0 elsewhere.
- * The response is from that symbol and earlier ones, and `equalized` is received over response, or
- * 0 where the response is. Either output may be NULL, or the same as an input. NaN, infinite and
- * absurdly large values are skipped.
+ * The response is from that symbol and earlier ones, and `equalized` is received divided by
+ * response, or 0 where the response is 0. Either output may be NULL, or the same as an input. NaN,
+ * infinite and extremely large values are skipped.
  */
 APGT_API void apgt_ofdm_process(apgt_ofdm* ofdm, const float* known, const float* received,
                                 float* response, float* equalized, size_t count);

@@ -1,12 +1,12 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 /**
- * A seeded multipath fading channel that knows its own taps:
+ * A seeded multipath fading channel that reports its true taps:
  *
  *     received[n] = sum_k taps_n[k] * reference[n - k] + noise[n]
  *
- * A path on a whole sample is one tap. A path between two samples is a windowed sinc of 16 taps,
+ * A path at an integer delay is one tap. One at a fractional delay is a windowed sinc of 16 taps,
  * 8 on either side of it. The channel is causal, so where that sinc would start before delay 0,
- * every path is made later by the same whole number of samples, 7 at most: the added delay.
+ * every path is delayed by the same whole number of samples, 7 at most: the added delay.
  * It is 0 unless a path lies between samples and earlier than sample 7. The taps and paths that the
  * simulator gives include it, and so compare directly with an estimator's.
  *
@@ -29,8 +29,8 @@ typedef struct {
     /** The mean power gain, from -200 to 200. */
     double power_db;
     /**
-     * The power of the path's steady part, whose gain is real and positive, over that of its
-     * fading part. 0 is Rayleigh fading, more is Rician, and INFINITY is none.
+     * The Rician K factor: the ratio of specular to scattered power. The specular gain is real and
+     * positive. 0 is Rayleigh fading, more is Rician, and INFINITY is a fixed gain.
      */
     double k_factor;
 } apgt_simulator_path;
@@ -43,7 +43,7 @@ typedef struct {
     size_t num_paths;
     /**
      * NULL, or a name from apgt_simulator_profile, in any case. A profile's powers add up to 1, and
-     * it needs a real sample_rate.
+     * it needs the actual sample_rate.
      */
     const char* profile;
     /** The RMS delay spread to which the TDL profiles are scaled. Default 100 ns. */
@@ -52,8 +52,8 @@ typedef struct {
     double sample_rate;
     /**
      * The largest Doppler shift of a Jakes spectrum, up to a tenth of sample_rate. The HF profiles
-     * have a Gaussian spectrum instead, and this is twice its standard deviation. 0 holds the
-     * fading still. The default, NAN, is an HF profile's own value and otherwise 0.
+     * have a Gaussian spectrum instead, and this is twice its standard deviation. 0 gives a static
+     * channel. The default, NAN, is an HF profile's own value and otherwise 0.
      */
     double doppler;
     /** The paths' total mean power over the noise: the SNR for a reference of power 1.
@@ -69,7 +69,7 @@ typedef struct {
     /** The real part, then the imaginary. */
     double gain[2];
     double power_db;
-    /** How fast the gain is turning; 0 for real samples. */
+    /** The rate of change of the gain's phase; 0 for real samples. */
     double doppler;
 } apgt_simulator_path_state;
 
@@ -92,7 +92,7 @@ APGT_API void apgt_simulator_process(apgt_simulator* simulator, const float* ref
 
 APGT_API int apgt_simulator_tap_count(const apgt_simulator* simulator);
 /**
- * The taps that the next sample will meet, from delay 0, and their change per sample. Each array
+ * The taps that apply to the next sample, from delay 0, and their change per sample. Each array
  * takes apgt_simulator_tap_count samples; slopes may be NULL.
  */
 APGT_API void apgt_simulator_taps(const apgt_simulator* simulator, float* taps, float* slopes);
@@ -105,8 +105,8 @@ APGT_API int apgt_simulator_added_delay(const apgt_simulator* simulator);
 APGT_API apgt_simulator_config apgt_simulator_settings(const apgt_simulator* simulator);
 
 /**
- * Changes any setting but type and seed; start from apgt_simulator_settings. Each path goes on
- * fading from where the path in its place was. A new Doppler takes hold within 256 samples.
+ * Changes any setting but type and seed; start from apgt_simulator_settings. Each path continues
+ * the fading process of the old path with its index. A new Doppler takes effect within 256 samples.
  * This allocates, and changes nothing if it fails.
  */
 APGT_API apgt_status apgt_simulator_configure(apgt_simulator* simulator,

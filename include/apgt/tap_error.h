@@ -34,7 +34,7 @@ typedef struct {
 APGT_API void apgt_tap_error_add(apgt_tap_error* sum, const apgt_tap_snapshot* estimate,
                                  const apgt_tap_snapshot* before, const apgt_tap_snapshot* after);
 
-/** The error over the truth in dB, kept within -200 to 200; NaN for an empty or NaN sum. */
+/** The normalized misalignment in dB, clamped from -200 to 200; NaN for an empty or NaN sum. */
 APGT_API double apgt_tap_error_db(const apgt_tap_error* sum);
 
 /** Writes the power in dB, floor_db at least, at `count` delays from first_delay on. */

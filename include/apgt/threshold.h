@@ -48,9 +48,9 @@ enum { APGT_MAX_RULE_POINTS = 64 };
 typedef struct {
     apgt_rule rule;
     /**
-     * Whether lambda follows the vector instead of being fixed. It is then xi(K) for the hard,
+     * Whether lambda is recomputed from each vector, and not fixed. It is then xi(K) for the hard,
      * table and custom rules, and xi(K) / alpha for SCAD and MC+. The others zero everything up to
-     * xi(K + extra), and take the lambda at which they start to let a component through there.
+     * xi(K + extra), and take the lambda that puts their cut-off at that magnitude.
      */
     bool adaptive;
     /** At least 0; unused when adaptive. */
@@ -59,9 +59,9 @@ typedef struct {
     double alpha;
     /** The bridge's exponent, between 0 and 1. */
     double gamma;
-    /** The paper's P, at least 0. */
+    /** How many components beyond K an adaptive rule may keep (the paper's P); at least 0. */
     int extra;
-    /** Taken off every magnitude that the rule gives, which makes the shrinkage strict. */
+    /** Subtracted from every magnitude that the rule gives, which makes the shrinkage strict. */
     double delta;
     /** The n-degree garrote's n, from 1 to 100. */
     int degree;
@@ -80,7 +80,7 @@ typedef struct {
 /** The time-adaptive form of a rule. A table still needs points, and a custom rule a function. */
 APGT_API apgt_threshold apgt_threshold_defaults(apgt_rule rule);
 
-/** Whatever takes a threshold and can fail calls this. Other functions need one that passed. */
+/** Validates a threshold. Functions that can fail call this; the others need a valid one. */
 APGT_API apgt_status apgt_threshold_check(const apgt_threshold* threshold, apgt_error* error);
 
 /** A rule's name is its constant in lower case, such as "transformed_l1". NULL if it is no rule. */

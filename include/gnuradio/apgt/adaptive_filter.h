@@ -13,7 +13,7 @@ namespace gr::apgt
 constexpr int64_t default_filter_report_interval = 8192;
 
 /**
- * A tracker that learns sample by sample, with no latency: Algorithm 1 or one of its rivals.
+ * A tracker that updates sample by sample, with no latency: APGT or a comparison algorithm.
  * <apgt/filter.h> describes the algorithms and their parameters. The name of each parameter is
  * also a key on the "command" port.
  */
@@ -21,7 +21,7 @@ template <class T>
 class GR_APGT_API adaptive_filter : public tracker<T>
 {
 public:
-    /// The taps as the basis expresses them, which is where they are sparse.
+    /// The taps' coefficients in the basis, where they are sparse.
     virtual std::vector<T> coefficients() const = 0;
 
     /// A number that the algorithm reads, by its name in make(), such as "step".

@@ -18,7 +18,7 @@ struct path {
 };
 
 /**
- * Finds the echoes of input 0 in input 1 and follows them, with nothing to tune.
+ * Estimates and tracks the multipath channel from input 0 to input 1, with nothing to tune.
  *
  * It covers delays from -precursor to num_taps - 1, and its outputs trail its inputs by precursor
  * samples. The prediction includes the receiver's DC offset; the taps do not. A change of lock puts
@@ -36,7 +36,7 @@ public:
      * \param report_interval samples between reports; 0 for none
      * \param max_taps        a cap on the non-zero taps; 0 for none
      * \param tracking_time   the time constant of tracking in samples; 0 for automatic
-     * \param threshold       what becomes of the taps beyond max_taps
+     * \param threshold       the rule for taps outside the max_taps largest
      * \param precursor       taps before delay 0
      * \param distortion_order 3, 5 or 7 to learn the transmitter's image and distortion too
      */
@@ -45,13 +45,13 @@ public:
                      const apgt::threshold& threshold = {}, int precursor = 16,
                      int distortion_order = 1);
 
-    /// Whether the estimate explains a fair part of what is being received.
+    /// Whether the estimate accounts for a significant part of the received power.
     virtual bool locked() const = 0;
     /// The echoes, in order of delay.
     virtual std::vector<path> paths() const = 0;
-    /// Power of the predicted echoes over power of the residual, while something is sent.
+    /// Ratio of predicted echo power to residual power, while a reference is present.
     virtual double snr_db() const = 0;
-    /// Power received over power of the residual.
+    /// Ratio of received power to residual power.
     virtual double cancellation_db() const = 0;
     /// The RMS spread of the paths' delays.
     virtual double delay_spread() const = 0;
@@ -66,13 +66,14 @@ public:
     virtual apgt::threshold threshold() const = 0;
     virtual void set_threshold(const apgt::threshold& threshold) = 0;
 
-    /// Whether the reference has covered enough of the band to fix the delays of the paths.
+    /// Whether the reference has covered enough of the band to resolve the delays of the paths.
     virtual bool resolved() const = 0;
-    /// False if the channel moves too fast to follow, so that the paths' Doppler reads too low.
+    /// False if the channel fades too fast to track, in which case Doppler is underestimated.
     virtual bool doppler_in_range() const = 0;
 
     virtual int distortion_order() const = 0;
-    /// The powers of the transmitter's I/Q image and of its distortion, against its linear signal.
+    /// The powers of the transmitter's I/Q image and of its distortion, relative to its linear
+    /// signal.
     virtual double image_db() const = 0;
     virtual double distortion_db() const = 0;
 };

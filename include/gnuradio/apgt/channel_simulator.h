@@ -42,15 +42,15 @@ public:
                      double doppler = 0, double snr_db = INFINITY, int64_t seed = 0,
                      int64_t report_interval = 8192);
 
-    /// Without a doppler, an HF profile has its own and any other holds still.
+    /// Without a doppler, an HF profile has its own and any other is static.
     static sptr make_standard(const std::string& profile, double sample_rate,
                               std::optional<double> doppler = std::nullopt,
                               double snr_db = INFINITY, double delay_spread = 100e-9,
                               int64_t seed = 0, int64_t report_interval = 8192);
 
-    /// The taps that the next sample will meet, from delay 0.
+    /// The taps that apply to the next sample, from delay 0.
     virtual std::vector<T> taps() const = 0;
-    /// The whole samples by which every path is made later, to keep the channel causal.
+    /// The whole samples by which every path is delayed, to keep the channel causal.
     virtual int added_delay() const = 0;
 
     virtual void set_paths(const std::vector<double>& delays,

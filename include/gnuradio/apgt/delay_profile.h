@@ -12,8 +12,8 @@ namespace gr::apgt
  * Turns each report on message port "report", real or complex, into a vector of `length` floats:
  * the power of the taps in dB, at least floor_db, at the delays from first_delay on.
  *
- * Each vector is sent `copies` times at once. The Qt vector sink draws the second of the vectors
- * that it is handed, and so needs 2; other sinks want 1.
+ * Each vector is sent `copies` times at once. The Qt vector sink draws only the second vector of
+ * each batch, and so needs 2; other sinks need 1.
  */
 class GR_APGT_API delay_profile : virtual public gr::sync_block
 {

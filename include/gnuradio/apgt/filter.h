@@ -9,8 +9,9 @@ namespace gr::apgt
 {
 
 /**
- * The paper's Algorithm 1, exactly. As `filter` it runs on a delay line that starts at zero. As
- * `regression` each item on input 0 is a sensing vector u of num_taps samples, with y = u^T a.
+ * The APGT sparse adaptive filter, exactly as in the paper's Algorithm 1. As `filter` it runs on a
+ * delay line that starts at zero. As `regression` each item on input 0 is a sensing vector u of
+ * num_taps samples, with y = u^T a.
  */
 template <class T, bool SensingVectors>
 class GR_APGT_API algorithm_1 : virtual public adaptive_filter<T>

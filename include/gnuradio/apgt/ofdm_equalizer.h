@@ -21,12 +21,12 @@ public:
 
     /**
      * \param fft_len            carriers in a symbol, which has DC in the middle
-     * \param constellation      that of the data
+     * \param constellation      the data constellation
      * \param occupied_carriers  as for ofdm_carrier_allocator_cvc; none means all
      * \param pilot_carriers     likewise
      * \param pilot_symbols      likewise
      * \param symbols_skipped    symbols of the pattern that come before the frame, as a header does
-     * \param enable_soft_output gives equalized symbols, and not the nearest points
+     * \param enable_soft_output output soft symbols instead of hard decisions
      * \param num_taps           the span of delays in samples; 0 for half of fft_len
      */
     static sptr make(int fft_len, const gr::digital::constellation_sptr& constellation,

@@ -9,16 +9,16 @@ namespace gr::apgt
 {
 
 /**
- * Finds the paths of an OFDM channel from its pilots and follows them, with nothing to tune.
+ * Finds the paths of an OFDM channel from its pilots and tracks them, with nothing to tune.
  *
- * Items are symbols of fft_len carriers with DC in the middle. Input 0 holds what is known of each
- * symbol, and 0 elsewhere; input 1 what was received. Output 0 is the frequency response, from that
+ * Items are symbols of fft_len carriers with DC in the middle. Input 0 holds each symbol's pilots,
+ * and 0 elsewhere; input 1 the received symbol. Output 0 is the frequency response, from that
  * symbol and earlier ones, and optional output 1 the equalized symbol. A change of lock puts a tag
  * "locked", with a bool, on the outputs.
  *
- * Port "report" sends what the channel estimator's does. Port "command" takes the keys "reset",
- * "sample_rate" and "report_interval". Every method may be called from any thread while the
- * flowgraph runs. <apgt/ofdm.h> gives the model and the limits.
+ * Port "report" sends the same reports as the channel estimator. Port "command" takes the keys
+ * "reset", "sample_rate" and "report_interval". Every method may be called from any thread while
+ * the flowgraph runs. <apgt/ofdm.h> gives the model and the limits.
  */
 class GR_APGT_API ofdm_estimator_cc : virtual public gr::sync_block
 {
@@ -28,7 +28,7 @@ public:
     /**
      * \param fft_len         carriers in a symbol
      * \param num_taps        the span of delays in samples, usually the length of the cyclic prefix
-     * \param constellation   that of the data, to learn from decisions too; null for pilots alone
+     * \param constellation   of the data, for decision-directed estimation; null for pilots alone
      * \param sample_rate     sets the units of paths() and delay_spread(), and nothing else
      * \param cp_len          samples of cyclic prefix, for the units of Doppler and of time
      * \param report_interval samples between reports, rounded up to whole symbols; 0 for none
@@ -49,19 +49,19 @@ public:
     /// The RMS spread of the paths' delays.
     virtual double delay_spread() const = 0;
 
-    /// Whether the estimate explains a fair part of what is received on the known carriers.
+    /// Whether the estimate accounts for a significant part of the known carriers' power.
     virtual bool locked() const = 0;
-    /// Whether the known carriers fix the delays of the paths.
+    /// Whether the known carriers determine the paths' delays unambiguously.
     virtual bool resolved() const = 0;
-    /// Delays this many samples apart look alike on the known carriers.
+    /// The period, in samples, with which delays alias on the known carriers.
     virtual double unambiguous_span() const = 0;
-    /// False if the channel moves too fast to follow, so that the paths' Doppler reads too low.
+    /// False if the channel fades too fast to track, in which case Doppler is underestimated.
     virtual bool doppler_in_range() const = 0;
-    /// Power of the signal over power of the noise, on the known carriers.
+    /// Signal-to-noise ratio, on the known carriers.
     virtual double snr_db() const = 0;
-    /// Power received there over power of the error of the prediction.
+    /// Ratio of received power to prediction error power on the known carriers.
     virtual double cancellation_db() const = 0;
-    /// How many NaN, infinite or absurdly large input values were skipped.
+    /// How many NaN, infinite or extremely large input values were skipped.
     virtual uint64_t bad_samples() const = 0;
 
     virtual double sample_rate() const = 0;

@@ -12,7 +12,7 @@ namespace gr::apgt
 
 /**
  * Repeats a pilot pattern for input 0 of the OFDM estimator: symbols of fft_len carriers with DC in
- * the middle, which hold what ofdm_carrier_allocator_cvc sends, less the data.
+ * the middle, which hold what ofdm_carrier_allocator_cvc sends, without the data.
  */
 class GR_APGT_API ofdm_pilot_source_c : virtual public gr::sync_block
 {

@@ -12,7 +12,7 @@ namespace gr::apgt
 /**
  * One of the algorithms that the paper compares APGT with, for example
  * `ipapa_cc::make(256, {{"window", 8}, {"step", 0.5}})`. A parameter that is left out takes its
- * default, but for a sparsity, and for APWL1's epsilon, which have none.
+ * default; sparsity and APWL1's epsilon have none, and are required.
  */
 template <class T, apgt_algorithm Algorithm>
 class GR_APGT_API rival : virtual public adaptive_filter<T>

@@ -27,7 +27,7 @@ public:
 
     /// The latest error; NaN before the first.
     virtual double error_db() const = 0;
-    /// All error power over all true power; NaN while count() is 0.
+    /// Total error power divided by total true power; NaN while count() is 0.
     virtual double mean_error_db() const = 0;
     /// How many reports are in the mean.
     virtual uint64_t count() const = 0;

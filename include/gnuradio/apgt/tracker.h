@@ -11,12 +11,13 @@ namespace gr::apgt
 {
 
 /**
- * What every block that learns taps has in common. T is float or gr_complex.
+ * What every block that adaptively estimates taps has in common. T is float or gr_complex.
  *
  * Input 0 is the reference and input 1 what was received, modelled as
  * `received[n] = sum_k taps[k] * reference[n - first_delay - k]`. Output 0 is the residual,
- * received minus prediction, and optional output 1 the prediction, which is made before the sample
- * is learned from. Outputs, and the input tags on them, trail the inputs by latency() samples.
+ * received minus prediction, and optional output 1 the prediction, which is made before the update
+ * that uses that sample. Outputs, and the input tags on them, trail the inputs by latency()
+ * samples.
  *
  * Message port "report" sends the taps as a PDU every report_interval() samples. Port "command"
  * takes a dict or a pair whose keys are "reset", or the name of a setter without its "set_".
@@ -31,19 +32,19 @@ public:
     using sample_type = T;
 
     virtual std::vector<T> taps() const = 0;
-    /// Takes as many values as taps() gives, and goes on learning from them.
+    /// Takes as many values as taps() gives, and adapts from them.
     virtual void set_taps(const std::vector<T>& taps) = 0;
     /// The delay of taps()[0], in samples.
     virtual int first_delay() const = 0;
     virtual int latency() const = 0;
 
-    /// A frozen block goes on predicting with the taps that it has.
+    /// A frozen block stops adapting, and keeps filtering with its present taps.
     virtual bool frozen() const = 0;
     virtual void set_frozen(bool frozen) = 0;
     /// Forgets everything that was learned, and keeps the settings.
     virtual void reset() = 0;
 
-    /// How many NaN, infinite or absurdly large input samples were skipped.
+    /// How many NaN, infinite or extremely large input samples were skipped.
     virtual uint64_t bad_samples() const = 0;
 
     /// Samples between reports; 0 sends none.

@@ -14,11 +14,11 @@ It takes sps samples for each soft symbol that it gives. The symbol at input sam
 k + latency().
 
 num_taps: the span of delays in samples, at most 4096 symbols.
-constellation: that of the data, whose scale the output has.
-sps: samples in a symbol, from 1 to 8.
+constellation: the data constellation, which sets the output's scale.
+sps: samples per symbol, from 1 to 8.
 training_sequence: the known symbols, 7 or more.
-training_start_tag: the key of a tag on the sample at which a path of delay 0 brings the first of
-    them; empty to search for them instead.
+training_start_tag: the key of a tag on the sample where the first training symbol arrives, for a
+    path of delay 0; empty to search for the sequence instead.
 sample_rate: of the input; sets the units of paths(), which at 1 are samples.
 report_interval: samples between the PDUs on port 'report', in whole symbols; 0 for none.)";
 
@@ -50,20 +50,19 @@ void bind_equalizer(py::module& module)
         .def(py::init(&block::make), py::arg("num_taps"), py::arg("constellation"), py::arg("sps"),
              py::arg("training_sequence"), py::arg("training_start_tag") = "",
              py::arg("sample_rate") = 1.0, py::arg("report_interval") = 8192)
-        .def("sps", &block::sps, "Samples in a symbol.")
+        .def("sps", &block::sps, "Samples per symbol.")
         .def("latency", &block::latency, "The symbols by which the output trails the input.")
         .def("taps", &block::taps, without_gil(),
              "The response to one symbol, at the input's rate.")
         .def("paths", &block::paths, without_gil(), "The echoes, in order of delay.")
         .def("locked", &block::locked, without_gil(),
-             "False from a run of wrong decisions until the next training, and during silence.")
+             "False from a run of wrong decisions to the next training sequence, and in silence.")
         .def("snr_db", &block::snr_db, without_gil(),
-             "Power of the symbols over power of the error of the output, in dB.")
+             "Ratio of symbol power to error power at the output, in dB.")
         .def("carrier_offset", &block::carrier_offset, without_gil(),
              "In hertz, or at a sample_rate of 1 in cycles per sample.")
-        .def(
-            "process", equalize, py::arg("received"),
-            py::arg("training_starts") = std::vector<size_t>(),
-            "Run on an array, without a flowgraph, and return the soft symbols. training_starts\n"
-            "are the places in it that would have the tag. Each call goes on from the one before.");
+        .def("process", equalize, py::arg("received"),
+             py::arg("training_starts") = std::vector<size_t>(),
+             "Run on an array, without a flowgraph, and return the soft symbols. training_starts\n"
+             "are the sample indices that would carry the tag. State carries over between calls.");
 }

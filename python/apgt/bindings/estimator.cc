@@ -8,7 +8,8 @@ namespace
 
 using namespace gr::apgt;
 
-const char* const description = R"(Finds the echoes of input 0 in input 1 and follows them.
+const char* const description =
+    R"(Estimates and tracks the multipath channel from input 0 to input 1.
 
 Only num_taps is needed. Output 0 is the residual and optional output 1 the prediction.
 
@@ -16,8 +17,8 @@ num_taps: the span of delays in samples, from 1 to 1048576.
 sample_rate: sets the units of paths() and delay_spread(); at 1 they are in samples.
 report_interval: samples between the PDUs on port 'report'; 0 for none.
 max_taps: a cap on the non-zero taps; 0 for none.
-tracking_time: the time constant of tracking in samples; 0 lets each path find its own.
-threshold: what becomes of the taps that do not count among the largest.
+tracking_time: the time constant of tracking in samples; 0 adapts it to each path's fading.
+threshold: the rule for taps outside the max_taps largest.
 precursor: taps before delay 0, which is also the latency.
 distortion_order: 3, 5 or 7 also learns the transmitter's I/Q image and its amplifier's distortion.)";
 
@@ -34,20 +35,20 @@ void bind(py::module& module)
         .def("distortion_order", &block::distortion_order, without_gil(),
              "The highest order of distortion that it learns; 1 for none.")
         .def("image_db", &block::image_db, without_gil(),
-             "The power of the transmitter's I/Q image, against its linear signal.")
+             "The power of the transmitter's I/Q image, relative to its linear signal.")
         .def("distortion_db", &block::distortion_db, without_gil(),
-             "The power of the transmitter's distortion, against its linear signal.")
+             "The power of the transmitter's distortion, relative to its linear signal.")
         .def("locked", &block::locked, without_gil(),
-             "Whether the estimate explains a fair part of what is being received.")
+             "Whether the estimate accounts for a significant part of the received power.")
         .def("paths", &block::paths, without_gil(), "The echoes, in order of delay.")
         .def("resolved", &block::resolved, without_gil(),
-             "Whether the reference has covered enough of the band to fix the paths' delays.")
+             "Whether the reference has covered enough of the band to resolve the paths' delays.")
         .def("doppler_in_range", &block::doppler_in_range, without_gil(),
-             "False if the channel moves too fast to follow, so that Doppler reads too low.")
+             "False if the channel fades too fast to track; Doppler is then underestimated.")
         .def("snr_db", &block::snr_db, without_gil(),
-             "Power of the predicted echoes over power of the residual, in dB.")
+             "Ratio of predicted echo power to residual power, in dB.")
         .def("cancellation_db", &block::cancellation_db, without_gil(),
-             "Power received over power of the residual, in dB.")
+             "Ratio of received power to residual power, in dB.")
         .def("delay_spread", &block::delay_spread, without_gil(),
              "The RMS spread of the paths' delays, in seconds.")
         .def("dc_offset", &block::dc_offset, without_gil(), "The receiver's DC offset.")

@@ -12,15 +12,15 @@ namespace
 using namespace gr::apgt;
 
 constexpr const char* algorithm_1_arguments = R"(
-threshold: the rule for the taps outside the K largest.
-weights: `window` relative weights of the hyperslabs, newest first; None for equal ones.)";
+threshold: the rule for the taps outside the `sparsity` largest.
+weights: `window` relative weights of the observations, newest first; None for equal ones.)";
 
 constexpr const char* rival_arguments = R"(
 sensing_vectors: whether each item of the reference is a whole vector of num_taps samples.)";
 
 constexpr const char* common_arguments = R"(
-basis: where the taps are sparse: 'identity', 'dct', 'haar', or 'db2' to 'db10'.
-initial_taps: where learning starts, also after reset(); None for zeros.
+basis: the basis in which the taps are sparse: 'identity', 'dct', 'haar', or 'db2' to 'db10'.
+initial_taps: the taps at the start and after reset(); None for zeros.
 report_interval: samples between reports; 0 sends none.)";
 
 std::string document(const std::string& summary, apgt_algorithm algorithm)
@@ -96,7 +96,7 @@ void bind_algorithm_1(py::module& module, const char* family, const char* summar
         .def("set_threshold", &block::set_threshold, py::arg("threshold"), without_gil(),
              "Set the thresholding rule.")
         .def("weights", &block::weights, without_gil(),
-             "The hyperslabs' weights, scaled so that the largest is 1; empty if they are equal.")
+             "The observations' weights, scaled so that the largest is 1; empty if all equal.")
         .def(
             "set_weights",
             [](block& self, const py::object& weights) {
@@ -152,8 +152,8 @@ void bind_rivals(py::module& module)
     const keyword<int64_t, true> sparsity{"sparsity"};
     const real step{"step"};
     bind_rival<T, APGT_ALGORITHM_APWL1>(
-        module, "Adaptive projections onto hyperslabs and onto a weighted l1 ball.", sparsity,
-        keyword<double, true>{"epsilon"}, whole{"window"}, step, real{"weight_floor"});
+        module, "Sparse set-theoretic adaptive filter that projects onto a weighted l1 ball.",
+        sparsity, keyword<double, true>{"epsilon"}, whole{"window"}, step, real{"weight_floor"});
     bind_rival<T, APGT_ALGORITHM_IPAPA>(
         module,
         "Improved proportionate affine projection; set-membership if epsilon is above 0.\n"
@@ -163,13 +163,14 @@ void bind_rivals(py::module& module)
         module, "The time-weighted lasso by online cyclic coordinate descent; up to 8192 taps.",
         real{"forgetting"}, real{"penalty"});
     bind_rival<T, APGT_ALGORITHM_L0_LMS>(
-        module, "LMS with an approximate l0 penalty. Its mu is step / num_taps.", step,
+        module, "LMS with an approximate l0 penalty. The LMS step size is step / num_taps.", step,
         real{"attraction"}, real{"sharpness"});
     bind_rival<T, APGT_ALGORITHM_RZA_LMS>(
-        module, "Reweighted zero-attracting LMS. Its mu is step / num_taps.", step,
+        module, "Reweighted zero-attracting LMS. The LMS step size is step / num_taps.", step,
         real{"attraction"}, real{"sharpness"});
     bind_rival<T, APGT_ALGORITHM_SPADOMP>(
-        module, "Sparse adaptive orthogonal matching pursuit. Its mu is step / (3 sparsity).",
+        module,
+        "Sparse adaptive orthogonal matching pursuit. The LMS step size is step / (3 sparsity).",
         sparsity, step, real{"forgetting"});
     bind_rival<T, APGT_ALGORITHM_NLMS>(module, "Normalised LMS.", step, real{"regularization"});
 }
@@ -180,13 +181,13 @@ void bind(py::module& module)
     using block = adaptive_filter<T>;
     py::class_<block, tracker<T>, std::shared_ptr<block>>(
         module, python_name<T>("adaptive_filter").c_str(),
-        "What Algorithm 1 and its rivals have in common.", py::multiple_inheritance())
+        "What APGT and the other adaptive filters have in common.", py::multiple_inheritance())
         .def("coefficients", &block::coefficients, without_gil(),
-             "The taps as the basis expresses them, which is where they are sparse.");
-    bind_algorithm_1<T, false>(module, "filter",
-                               "The paper's Algorithm 1, on a delay line that starts at zero.");
+             "The taps' coefficients in the basis, where they are sparse.");
+    bind_algorithm_1<T, false>(
+        module, "filter", "The APGT sparse adaptive filter, on a delay line that starts at zero.");
     bind_algorithm_1<T, true>(module, "regression",
-                              "The paper's Algorithm 1 on sensing vectors: each item of the\n"
+                              "The APGT sparse adaptive filter on regressors: each item of the\n"
                               "reference is a vector u, and received = u @ taps + noise.");
     bind_rivals<T>(module);
 }

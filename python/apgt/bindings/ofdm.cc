@@ -18,13 +18,13 @@ using block_class =
 
 const char* const estimator_text = R"(Finds the paths of an OFDM channel from its pilots.
 
-Items are symbols of fft_len carriers with DC in the middle. Input 0 holds what is known of each
-symbol, and 0 elsewhere; input 1 what was received. Output 0 is the frequency response and optional
+Items are symbols of fft_len carriers with DC in the middle. Input 0 holds each symbol's pilots,
+and 0 elsewhere; input 1 the received symbol. Output 0 is the frequency response and optional
 output 1 the equalized symbol.
 
 fft_len: carriers in a symbol, from 8 to 65536.
 num_taps: the span of delays in samples, at most fft_len; usually the length of the cyclic prefix.
-constellation: that of the data, to learn from decisions too; None for pilots alone.
+constellation: of the data, for decision-directed estimation; None for pilots alone.
 sample_rate: sets the units of paths() and delay_spread(); at 1 they are in samples.
 cp_len: samples of cyclic prefix, for the units of Doppler and of time.
 report_interval: samples between the PDUs on port 'report', in whole symbols; 0 for none.
@@ -40,10 +40,10 @@ const char* const equalizer_text = R"(Takes the place of digital.ofdm_equalizer_
 
 It keeps the paths from frame to frame, so give each ofdm_frame_equalizer_vcvc its own.
 
-constellation: that of the data.
+constellation: the data constellation.
 occupied_carriers, pilot_carriers, pilot_symbols: as for digital.ofdm_carrier_allocator_cvc.
 symbols_skipped: symbols of the pattern that come before the frame, as a header does.
-enable_soft_output: gives equalized symbols, and not the nearest points.
+enable_soft_output: output soft symbols instead of hard decisions.
 num_taps: the span of delays in samples; 0 for half of fft_len.)";
 
 // One symbol may come as a plain vector, and then its response is one too.
@@ -80,22 +80,22 @@ void bind_ofdm_estimator(py::module& module)
         .def("paths", &block::paths, without_gil(),
              "The echoes, in order of delay. None while unambiguous_span() is under num_taps.")
         .def("locked", &block::locked, without_gil(),
-             "Whether the estimate explains a fair part of what the known carriers bring.")
+             "Whether the estimate accounts for a significant part of the known carriers' power.")
         .def("resolved", &block::resolved, without_gil(),
-             "Whether the known carriers fix the delays of the paths.")
+             "Whether the known carriers determine the paths' delays unambiguously.")
         .def("unambiguous_span", &block::unambiguous_span, without_gil(),
-             "Delays this many samples apart look alike on the known carriers.")
+             "The period, in samples, with which delays alias on the known carriers.")
         .def("doppler_in_range", &block::doppler_in_range, without_gil(),
-             "False if the channel moves too fast to follow, so that Doppler reads too low.")
+             "False if the channel fades too fast to track; Doppler is then underestimated.")
         .def("snr_db", &block::snr_db, without_gil(),
-             "Power of the signal over power of the noise on the known carriers, in dB.")
+             "Signal-to-noise ratio on the known carriers, in dB.")
         .def("cancellation_db", &block::cancellation_db, without_gil(),
-             "Power received there over power of the error of the prediction, in dB.")
+             "Ratio of received power to prediction error power on the known carriers, in dB.")
         .def("start_packet", &block::start_packet, without_gil(),
              "Say that the next symbol starts a packet, with its own phase and timing.")
         .def("process", estimate, py::arg("known"), py::arg("received"),
              "Run on two arrays of shape (symbols, fft_len) or (fft_len,), without a flowgraph,\n"
-             "and return the frequency response. Each call goes on from the one before.");
+             "and return the frequency response. State carries over between calls.");
 }
 
 void bind_pilot_source(py::module& module)
@@ -146,13 +146,12 @@ void bind_frame_equalizer(py::module& module)
         .def("paths", &object::paths, without_gil(),
              "The echoes at the last symbol, in samples and cycles per symbol.")
         .def("locked", &object::locked, without_gil(),
-             "Whether the estimate explains a fair part of what is received.")
-        .def("snr_db", &object::snr_db, without_gil(),
-             "Power of the signal over power of the noise, in dB.")
+             "Whether the estimate accounts for a significant part of the received power.")
+        .def("snr_db", &object::snr_db, without_gil(), "Signal-to-noise ratio, in dB.")
         .def("process", equalize, py::arg("frame"),
              py::arg("initial_taps") = std::vector<gr_complex>(),
              "Equalize one frame of shape (symbols, fft_len), without a flowgraph. initial_taps\n"
-             "is the frequency response that its sync word showed.");
+             "is the frequency response estimated from its sync word.");
 }
 
 } // namespace

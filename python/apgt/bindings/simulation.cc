@@ -66,18 +66,18 @@ void bind_simulator(py::module& module)
              arg("doppler") = py::none(), arg("snr_db") = double(INFINITY),
              arg("delay_spread") = 100e-9, arg("seed") = 0, arg("report_interval") = 8192,
              "A standard channel, named in channel_profiles(). Without a doppler, an HF profile\n"
-             "has its own and any other holds still. delay_spread scales the TDL profiles.")
+             "has its own and any other is static. delay_spread scales the TDL profiles.")
         .def("process", process<T>, arg("reference"),
              "Pass an array through the channel, without a flowgraph, and return what is\n"
-             "received. Each call goes on from the one before.")
+             "received. State carries over between calls.")
         .def("taps", &block::taps, without_gil(),
-             "The true taps that the next sample will meet, from delay 0.")
+             "The true taps that apply to the next sample, from delay 0.")
         .def("added_delay", &block::added_delay, without_gil(),
-             "The whole samples, 7 at most, by which every path is made later so that none\n"
+             "The whole samples, 7 at most, by which every path is delayed so that none\n"
              "reaches before delay 0. taps() and the reports include it.")
         .def("set_paths", &block::set_paths, arg("delays"), arg("powers_db") = none,
              arg("k_factors") = none, without_gil(),
-             "Replace the paths. Each goes on fading from where the one in its place was.")
+             "Replace the paths. Each continues the fading of the old path with its index.")
         .def("profile", &block::profile, without_gil(), "The profile's name; '' for given paths.")
         .def("set_profile", &block::set_profile, arg("profile"), without_gil(),
              "Change to a standard profile, and keep the Doppler.")
@@ -112,7 +112,7 @@ void bind_tap_error(py::module& module)
              "Reports from before sample `settling` stay out of the mean.")
         .def("error_db", &tap_error::error_db, "The latest error; NaN before the first.")
         .def("mean_error_db", &tap_error::mean_error_db,
-             "All error power over all true power; NaN while count() is 0.")
+             "Total error power divided by total true power; NaN while count() is 0.")
         .def("count", &tap_error::count, "How many reports are in the mean.")
         .def("reset", &tap_error::reset, "Start the mean afresh.");
 }
@@ -125,7 +125,7 @@ void bind_delay_profile(py::module& module)
         .def(py::init(&delay_profile::make), arg("length"), arg("first_delay") = 0,
              arg("floor_db") = -100.0, arg("copies") = 2,
              "The vector covers `length` delays from first_delay on. Each is sent `copies` times:\n"
-             "the Qt vector sink needs 2, and other sinks want 1.")
+             "the Qt vector sink needs 2, and other sinks need 1.")
         .def("floor_db", &delay_profile::floor_db, "The lowest value in a vector.")
         .def("set_floor_db", &delay_profile::set_floor_db, arg("floor_db"),
              "Set the value that stands for a tap of zero, or any below it.");

@@ -12,17 +12,17 @@ namespace
 using gr::apgt::threshold;
 
 constexpr const char* threshold_doc =
-    R"(A thresholding rule: what becomes of the components outside the K largest.
+    R"(A thresholding rule: how the components outside the K largest are shrunk.
 
 rule: 'hard', 'soft', 'scad', 'bridge', 'mcplus', 'garrote', 'n_garrote', 'hyperbolic', 'log',
     'transformed_l1' or 'table'.
-lam: a fixed lambda. Without it the rule is time-adaptive: lambda follows the vector.
+lam: a fixed lambda. Without it the rule is time-adaptive: lambda is set from each vector.
 alpha: the shape of 'scad' (above 2; default 12), 'mcplus' (above 1; 12), 'log' (1) and
     'transformed_l1' (2).
 gamma: the exponent of 'bridge', between 0 and 1 (0.5).
-extra: the paper's P (10). A time-adaptive rule other than 'hard', 'scad', 'mcplus' and 'table'
+extra: a margin beyond K (10). A time-adaptive rule other than 'hard', 'scad', 'mcplus' and 'table'
     zeroes everything from the (K + extra)-th largest component down.
-delta: taken off every shrunk magnitude (0).
+delta: subtracted from every shrunk magnitude (0).
 degree: the n of 'n_garrote' (2).
 points: for 'table', up to 64 pairs of input and output magnitude, in units of lambda.)";
 

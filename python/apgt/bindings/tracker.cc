@@ -51,19 +51,19 @@ void bind(py::module& module)
             py::arg("taps"), "Replace the taps with as many values as taps() gives.")
         .def("first_delay", &block::first_delay, "The delay of taps()[0], in samples.")
         .def("latency", &block::latency, "The samples by which outputs trail inputs.")
-        .def("frozen", &block::frozen, without_gil(), "Whether learning is paused.")
+        .def("frozen", &block::frozen, without_gil(), "Whether adaptation is paused.")
         .def("set_frozen", &block::set_frozen, py::arg("frozen"), without_gil(),
-             "Pause or resume learning. A frozen block goes on predicting.")
+             "Pause or resume adaptation. A frozen block keeps filtering.")
         .def("reset", &block::reset, without_gil(),
              "Forget everything that was learned, and keep the settings.")
         .def("bad_samples", &block::bad_samples, without_gil(),
-             "How many NaN, infinite or absurdly large input samples were skipped.")
+             "How many NaN, infinite or extremely large input samples were skipped.")
         .def("report_interval", &block::report_interval, "Samples between reports.")
         .def("set_report_interval", &block::set_report_interval, py::arg("report_interval"),
              "Set the samples between reports; 0 sends none.")
         .def("process", process<T>, py::arg("reference"), py::arg("received"),
              "Run on two arrays of equal length, without a flowgraph, and return the residual,\n"
-             "which trails them by latency(). Each call goes on from the one before.");
+             "which trails them by latency(). State carries over between calls.");
 }
 
 } // namespace
