@@ -120,6 +120,9 @@ APGT_API void apgt_estimator_set_frozen(apgt_estimator* estimator, bool frozen);
 APGT_API uint64_t apgt_estimator_bad_samples(const apgt_estimator* estimator);
 APGT_API apgt_estimator_status apgt_estimator_get_status(const apgt_estimator* estimator);
 
+/** Writes the mean powers of the reference and of what was received, over the last 4096 samples. */
+APGT_API void apgt_estimator_input_powers(const apgt_estimator* estimator, double powers[2]);
+
 APGT_API apgt_distortion_levels apgt_estimator_distortion(const apgt_estimator* estimator);
 
 /**

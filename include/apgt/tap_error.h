@@ -41,6 +41,24 @@ APGT_API double apgt_tap_error_db(const apgt_tap_error* sum);
 APGT_API void apgt_tap_powers_db(const apgt_tap_snapshot* snapshot, int first_delay, float floor_db,
                                  float* powers_db, size_t count);
 
+/** Writes the taps, as complex values, at `count` delays from first_delay on. */
+APGT_API void apgt_tap_values(const apgt_tap_snapshot* snapshot, int first_delay, float* values,
+                              size_t count);
+
+enum { APGT_RESPONSE_MAX_SIZE = 1 << 21 };
+
+/** Turns taps into a frequency response at `size` evenly spaced frequencies. */
+typedef struct apgt_response apgt_response;
+
+/** Returns NULL on failure. */
+APGT_API apgt_response* apgt_response_create(int size, apgt_error* error);
+APGT_API void apgt_response_destroy(apgt_response* response);
+
+/** Writes `size` complex values with DC at size / 2. The phase takes first_delay as a delay of 0.
+ */
+APGT_API void apgt_response_of(apgt_response* response, const apgt_tap_snapshot* snapshot,
+                               int first_delay, float* values);
+
 #ifdef __cplusplus
 }
 #endif

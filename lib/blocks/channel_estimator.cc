@@ -121,6 +121,10 @@ private:
     pmt::pmt_t describe(pmt::pmt_t facts) override
     {
         const auto now = apgt_estimator_get_status(this->core());
+        double powers[2];
+        apgt_estimator_input_powers(this->core(), powers);
+        facts = pmt::dict_add(facts, keys().reference_power, pmt::from_double(powers[0]));
+        facts = pmt::dict_add(facts, keys().received_power, pmt::from_double(powers[1]));
         if (apgt_estimator_get_config(this->core()).distortion_order > 1) {
             const auto levels = apgt_estimator_distortion(this->core());
             facts = pmt::dict_add(facts, keys().image_db, pmt::from_double(levels.image_db));

@@ -131,7 +131,9 @@ private:
         const auto now = apgt_equalizer_get_status(core());
         const auto [first_delay, taps] = read_taps(core());
         const uint64_t equalized = d_symbols - std::min<uint64_t>(d_symbols, d_latency);
-        publish(describe_paths(report_facts(equalized * d_sps, first_delay), list(core()), units(),
+        const auto facts = pmt::dict_add(report_facts(equalized * d_sps, first_delay), keys().sps,
+                                         pmt::from_long(d_sps));
+        publish(describe_paths(facts, list(core()), units(),
                                {now.locked, now.resolved, now.doppler_in_range, now.snr_db,
                                 now.cancellation_db}),
                 apgt_equalizer_bad_samples(core()), taps);

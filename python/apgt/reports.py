@@ -37,6 +37,9 @@ class Report:
     doppler_in_range: Optional[bool] = None
     bad_samples: int = 0
     unambiguous_span: Optional[float] = None
+    reference_power: Optional[float] = None
+    received_power: Optional[float] = None
+    sps: Optional[int] = None
 
 
 @dataclass(frozen=True)
@@ -102,7 +105,8 @@ def read_report(message: Any) -> Report:
                   fact("cancellation_db", pmt.to_double), fact("delay_spread", pmt.to_double),
                   tuple(map(Path, *columns)), fact("resolved", pmt.to_bool),
                   fact("doppler_in_range", pmt.to_bool), fact("bad_samples", pmt.to_uint64, 0),
-                  fact("unambiguous_span", pmt.to_double))
+                  fact("unambiguous_span", pmt.to_double), fact("reference_power", pmt.to_double),
+                  fact("received_power", pmt.to_double), fact("sps", pmt.to_long))
 
 
 def read_alignment(message: Any) -> Optional[Alignment]:

@@ -106,7 +106,7 @@ class qa_status(ScopeTest):
                 ("good", sent, np.roll(heard, 300), True, "LOCKED", ""),
                 ("stock channel model", sent, np.roll(heard, -3), False, "LOCKED", ""),
                 ("nothing received", sent, 0 * heard, True, "NO LOCK", hints.SILENT),
-                ("no reference", 0 * sent, heard, False, "NO LOCK", hints.NO_MATCH),
+                ("no reference", 0 * sent, heard, False, "NO LOCK", hints.NO_REFERENCE),
                 ("beyond the span", sent, np.roll(heard, 300), False, "NO LOCK", hints.NO_MATCH),
                 ("unrelated", sent, noise(3), True, "NO LOCK", hints.SEARCHING),
                 ("NaN", sent * np.nan, heard, False, "NO LOCK", hints.BAD_SAMPLES),
@@ -128,6 +128,7 @@ class qa_status(ScopeTest):
         for facts, hint in [(dict(locked=True, resolved=False), hints.UNRESOLVED),
                             (dict(locked=True, doppler_in_range=False), hints.TOO_FAST),
                             (dict(locked=False, unambiguous_span=16.0), hints.NO_PILOTS),
+                            (dict(locked=False, sps=2), hints.NO_TRAINING),
                             (dict(locked=True, unambiguous_span=16.0, paths=[(-9, 0, 0)]), "")]:
             self.show(report([1], **facts))
             self.assertEqual(self.widget.hint.text(), hint)

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""channel_simulator, tap_error and delay_profile."""
+"""channel_simulator, tap_error, delay_profile and channel_vector."""
 
 import numpy as np
 import pmt
@@ -181,6 +181,28 @@ class qa_delay_profile(gr_unittest.TestCase):
                             ("copies", 0)]:
             with self.assertRaisesRegex(ValueError, name):
                 apgt.delay_profile(**{"length": 8, name: value})
+
+
+class qa_channel_vector(gr_unittest.TestCase):
+    def vector(self, taps, *arguments):
+        block = apgt.channel_vector(*arguments)
+        top, sink = gr.top_block(), blocks.vector_sink_c(arguments[0])
+        top.connect(block, sink)
+        with running(top):
+            post(block, "report", pdu(taps, first_delay=-2))
+            wait_until(sink.data)
+        return sink.data()
+
+    def test_it_gives_the_taps_at_their_delays(self):
+        self.assertEqual(self.vector([1, 2j, 3], 4, -1), [2j, 3, 0, 0])
+
+    def test_it_gives_the_response_of_all_the_taps_at_any_length(self):
+        taps = np.random.default_rng(0).normal(size=24).view(complex)
+        for length in (1, 5, 8, 64):
+            frequencies = np.fft.fftshift(np.fft.fftfreq(length))
+            expected = np.exp(-2j * np.pi * np.outer(frequencies, np.arange(12) - 5)) @ taps
+            np.testing.assert_allclose(self.vector(taps.tolist(), length, 3, True), expected,
+                                       atol=1e-5)
 
 
 if __name__ == "__main__":

@@ -30,6 +30,7 @@ ARGUMENTS = {
     "ofdm_pilot_source_c": dict(fft_len=TAPS, pilot_carriers=[[1]], pilot_symbols=[[1]]),
     "vector_threshold": dict(length=TAPS, sparsity=4),
     "delay_profile": dict(length=TAPS),
+    "channel_vector": dict(length=TAPS, frequency_response=True),
     "tap_error": {},
 }
 ABSTRACT = {"tracker", "adaptive_filter"}

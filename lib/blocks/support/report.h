@@ -35,6 +35,11 @@ struct report_keys {
     const pmt::pmt_t snr_db = pmt::intern("snr_db");
     const pmt::pmt_t cancellation_db = pmt::intern("cancellation_db");
     const pmt::pmt_t delay_spread = pmt::intern("delay_spread");
+    /// double, each: from the channel estimator.
+    const pmt::pmt_t reference_power = pmt::intern("reference_power");
+    const pmt::pmt_t received_power = pmt::intern("received_power");
+    /// long: from the equalizer.
+    const pmt::pmt_t sps = pmt::intern("sps");
     /// double, each: from an estimator that learns distortion.
     const pmt::pmt_t image_db = pmt::intern("image_db");
     const pmt::pmt_t distortion_db = pmt::intern("distortion_db");

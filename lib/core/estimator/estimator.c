@@ -9,6 +9,7 @@
 
 /* Covers the tails of a path between samples 0 and 1, and the lead of GNU Radio's channel model. */
 enum { DEFAULT_PRECURSOR = 16 };
+enum { POWER_SAMPLES = 4096 };
 static const double SHORTEST_TRACKING = 16, LONGEST_TRACKING = 1e9;
 
 apgt_estimator_config apgt_estimator_defaults(apgt_sample_type type, int num_taps)
@@ -216,4 +217,15 @@ apgt_distortion_levels apgt_estimator_distortion(const apgt_estimator* estimator
     const apgt_distortion* found = &estimator->distortion;
     return (apgt_distortion_levels){10 * log10(fmax(found->image, 1e-10)),
                                     10 * log10(fmax(found->distortion, 1e-10))};
+}
+
+void apgt_estimator_input_powers(const apgt_estimator* estimator, double powers[2])
+{
+    const apgt_history* history = &estimator->history;
+    const int count = (int)APGT_CLAMP(history->filled, 1, POWER_SAMPLES);
+    const apgt_planar inputs[] = {
+        apgt_history_at(history, history->reference, history->filled - count),
+        apgt_history_at(history, history->received, history->filled + history->delay - count)};
+    for (int i = 0; i < 2; i++)
+        powers[i] = apgt_planar_energy(history->kernels, inputs[i], count) / count;
 }

@@ -61,3 +61,13 @@ void apgt_tap_powers_db(const apgt_tap_snapshot* snapshot, int first_delay, floa
         powers_db[i] = usable ? fmaxf(floor_db, (float)(10 * log10(level))) : floor_db;
     }
 }
+
+void apgt_tap_values(const apgt_tap_snapshot* snapshot, int first_delay, float* values,
+                     size_t count)
+{
+    for (size_t i = 0; i < count; i++) {
+        const double complex tap = at(snapshot, snapshot->taps, first_delay + (int64_t)i);
+        values[2 * i] = (float)creal(tap);
+        values[2 * i + 1] = (float)cimag(tap);
+    }
+}

@@ -2,6 +2,7 @@
 #include "bindings.h"
 
 #include <gnuradio/apgt/channel_simulator.h>
+#include <gnuradio/apgt/channel_vector.h>
 #include <gnuradio/apgt/delay_profile.h>
 #include <gnuradio/apgt/tap_error.h>
 
@@ -131,6 +132,18 @@ void bind_delay_profile(py::module& module)
              "Set the value that stands for a tap of zero, or any below it.");
 }
 
+void bind_channel_vector(py::module& module)
+{
+    py::class_<channel_vector, gr::sync_block, gr::block, gr::basic_block, channel_vector::sptr>(
+        module, "channel_vector",
+        "Turns each message on port 'report' into a complex vector: taps or frequency response.")
+        .def(py::init(&channel_vector::make), arg("length"), arg("first_delay") = 0,
+             arg("frequency_response") = false, arg("copies") = 1,
+             "The vector has the taps at `length` delays from first_delay on, or the response at "
+             "as\n"
+             "many frequencies, with DC in the middle. Each is sent `copies` times.");
+}
+
 } // namespace
 
 void bind_simulation(py::module& module)
@@ -145,4 +158,5 @@ void bind_simulation(py::module& module)
     bind_simulator<gr_complex>(module);
     bind_tap_error(module);
     bind_delay_profile(module);
+    bind_channel_vector(module);
 }

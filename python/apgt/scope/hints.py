@@ -8,7 +8,9 @@ from ..reports import AlignStatus, Report
 NO_REPORTS = "No reports yet. Are samples arriving on both inputs?"
 BAD_SAMPLES = "Most samples on an input are NaN, infinite or far too large."
 SILENT = "No signal on the received input."
-NO_MATCH = "No match yet. Is the reference silent, are the inputs swapped, or is Align needed?"
+NO_REFERENCE = "No signal on the reference input."
+NO_MATCH = "No match yet. Are the inputs swapped, or is Align needed?"
+NO_TRAINING = "Waiting for a clear training. Check the signal, the sequence and its tag."
 NO_PILOTS = "No match yet. Check the signal, the pilots and the symbol timing."
 SEARCHING = "No match yet. Check both inputs, and Align's Max Delay and Max Offset."
 ALIGNED_ONLY = "Align has a match, but the estimator has none yet. Is its span long enough?"
@@ -50,11 +52,12 @@ def _cause(report: Report, align: Optional[AlignStatus]) -> str:
         return BAD_SAMPLES
     if _is_ofdm(report):
         return NO_PILOTS
-    # Of any signal, even noise, the estimator takes off a little DC.
-    if report.cancellation_db == 0:
+    if report.sps:
+        return NO_TRAINING
+    if report.received_power == 0:
         return SILENT
     if not align:
-        return NO_MATCH
+        return NO_REFERENCE if report.reference_power == 0 else NO_MATCH
     return ALIGNED_ONLY if align.locked else SEARCHING
 
 
@@ -63,8 +66,8 @@ def _doubt(report: Report, align: Optional[AlignStatus]) -> str:
         return UNRESOLVED
     if report.doppler_in_range is False:
         return TOO_FAST
-    # An OFDM receiver's delays count from its FFT window, which may lie anywhere.
-    if not report.paths or _is_ofdm(report):
+    # A receiver's delays count from its FFT window or its tag, which may lie anywhere.
+    if not report.paths or _is_ofdm(report) or report.sps:
         return ""
     strongest = max(report.paths, key=lambda path: path.power_db)
     delay = strongest.delay * report.sample_rate + (align.alignment.delay if align else 0)
