@@ -54,8 +54,7 @@ typedef struct apgt_response apgt_response;
 APGT_API apgt_response* apgt_response_create(int size, apgt_error* error);
 APGT_API void apgt_response_destroy(apgt_response* response);
 
-/** Writes `size` complex values with DC at size / 2. The phase takes first_delay as a delay of 0.
- */
+/** Writes `size` complex values with DC at size / 2, and phase referred to first_delay. */
 APGT_API void apgt_response_of(apgt_response* response, const apgt_tap_snapshot* snapshot,
                                int first_delay, float* values);
 

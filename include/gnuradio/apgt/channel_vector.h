@@ -11,7 +11,7 @@ namespace gr::apgt
 /**
  * Turns each report on message port "report" into a vector of `length` complex values: the taps at
  * the delays from first_delay on, or the frequency response of all the taps. The response has DC in
- * the middle, and its phase takes first_delay as a delay of 0.
+ * the middle, and its phase is referred to first_delay.
  *
  * Each vector is sent `copies` times at once, as by delay_profile.
  */

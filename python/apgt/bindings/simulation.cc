@@ -139,9 +139,8 @@ void bind_channel_vector(py::module& module)
         "Turns each message on port 'report' into a complex vector: taps or frequency response.")
         .def(py::init(&channel_vector::make), arg("length"), arg("first_delay") = 0,
              arg("frequency_response") = false, arg("copies") = 1,
-             "The vector has the taps at `length` delays from first_delay on, or the response at "
-             "as\n"
-             "many frequencies, with DC in the middle. Each is sent `copies` times.");
+             "The vector has the taps at `length` delays from first_delay on, or the response\n"
+             "at as many frequencies, with DC in the middle. Each is sent `copies` times.");
 }
 
 } // namespace
