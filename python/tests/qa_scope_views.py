@@ -119,9 +119,9 @@ class qa_status(ScopeTest):
                 self.assertEqual((self.widget.lock.text(), self.widget.hint.text()), (lock, hint))
 
     def test_noise_is_never_taken_for_silence(self):
-        for reference in (noise(1), 0 * noise(1)):
+        for reference, hint in ((noise(1), hints.NO_MATCH), (0 * noise(1), hints.NO_REFERENCE)):
             self.assertEqual({hints.hint(read_report(message), None)
-                              for message in reports_of(reference, noise(2))}, {hints.NO_MATCH})
+                              for message in reports_of(reference, noise(2))}, {hint})
 
     def test_the_other_hints(self):
         self.assertEqual(self.widget.hint.text(), hints.NO_REPORTS)

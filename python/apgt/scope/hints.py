@@ -54,7 +54,8 @@ def _cause(report: Report, align: Optional[AlignStatus]) -> str:
         return NO_PILOTS
     if report.sps:
         return NO_TRAINING
-    if report.received_power == 0:
+    # Of any signal, even noise, the estimator takes off a little DC, unless it is stuck.
+    if report.received_power == 0 or report.cancellation_db == 0:
         return SILENT
     if not align:
         return NO_REFERENCE if report.reference_power == 0 else NO_MATCH
