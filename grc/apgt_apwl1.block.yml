@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: apgt_apwl1
 label: APWL1 Filter
-category: '[APGT]'
+category: '[APGT]/Tunable Filters (Others)'
 flags: [python, cpp]
 
 parameters:
@@ -19,37 +19,39 @@ parameters:
     dtype: int
     default: '64'
 -   id: sparsity
-    label: Sparsity K (taps)
+    label: Active Taps
     dtype: int
     default: '8'
 -   id: epsilon
-    label: Epsilon (received units)
+    label: Error Tolerance
     dtype: real
     default: '0.04'
 -   id: window
-    label: Window q (samples)
+    label: Window (samples)
     dtype: int
     default: '32'
 -   id: step
-    label: Step
+    label: Step Size
     dtype: real
     default: '1.0'
 -   id: weight_floor
-    label: Weight Floor (tap units)
+    label: Weight Floor
     dtype: real
     default: '0.005'
 -   id: sensing_vectors
-    label: Reference
+    label: Reference Input
     dtype: enum
     default: 'False'
     options: ['False', 'True']
-    option_labels: [Samples (delay line), Sensing vectors]
+    option_labels: [Samples, Vectors]
     hide: part
 -   id: basis
     label: Sparse In
     dtype: enum
     default: 'identity'
     options: [identity, dct, haar, db2, db3, db4, db5, db6, db7, db8, db9, db10]
+    option_labels: [Taps, DCT, Haar wavelet, Daubechies 2, Daubechies 3, Daubechies 4, Daubechies 5,
+                    Daubechies 6, Daubechies 7, Daubechies 8, Daubechies 9, Daubechies 10]
     category: Advanced
     hide: part
 -   id: initial_taps
@@ -65,7 +67,7 @@ parameters:
     category: Advanced
     hide: part
 -   id: frozen
-    label: Frozen
+    label: Freeze Taps
     dtype: bool
     default: 'False'
     category: Advanced
@@ -135,10 +137,36 @@ cpp_templates:
         '\]': '}'
 
 documentation: |-
-    Projects onto the latest Window hyperslabs, and then onto a weighted l1 ball whose radius is Sparsity.
+    An adaptive FIR filter for sparse channels: adaptive projection onto weighted l1 balls. Each update moves the taps to fit the latest samples, and then limits a weighted sum of their magnitudes, which drives small taps to zero.
 
-    Epsilon: about 1.3 times the noise's standard deviation. Weight Floor: well below the smallest tap that matters.
+    Number of Taps: the length of the impulse response, in samples.
 
-    The reference is what was sent. The residual is the received signal less the prediction. Reports carry the taps, and commands take a parameter's name, taps, frozen or reset.
+    Active Taps: how many taps are expected to be non-zero. It is the limit on that sum.
+
+    Error Tolerance: errors smaller than this count as noise and cause no update. About 1.3 times the RMS amplitude of the noise works well.
+
+    Window: how many of the latest samples each update uses. A longer window converges in fewer samples and takes more CPU time.
+
+    Step Size: between 0 and 2; 1 is the usual choice.
+
+    Weight Floor: a tap's weight is about 1 / (its magnitude + this). Set it well below the smallest tap that matters.
+
+    Reference Input: Samples is an ordinary FIR filter. With Vectors, each input item holds Number of Taps values, and the prediction is their dot product with the taps.
+
+    Sparse In: the domain in which few coefficients are non-zero: the taps themselves, their DCT, or a wavelet transform, for which Number of Taps must be a power of two.
+
+    Initial Taps: the taps at the start and after a reset; [] is all zeros.
+
+    Report Interval: samples between reports; 0 sends none.
+
+    Freeze Taps: stops adapting, and keeps filtering.
+
+    reference: the transmitted signal. received: the channel's output.
+
+    prediction: the filter's estimate of the received signal. residual: received minus prediction.
+
+    report: a PDU with the taps, for a QT GUI Channel Scope.
+
+    command: a dict or pair with any of the keys sparsity, epsilon, window, step, weight_floor, taps, frozen, reset and report_interval.
 
 file_format: 1

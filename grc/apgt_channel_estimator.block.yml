@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: apgt_channel_estimator
 label: Channel Estimator
-category: '[APGT]'
+category: '[APGT]/Channel Estimation'
 flags: [python, cpp]
 
 parameters:
@@ -59,7 +59,7 @@ parameters:
     default: '16'
     hide: part
 -   id: frozen
-    label: Frozen
+    label: Freeze Taps
     category: Advanced
     dtype: bool
     default: 'False'
@@ -134,19 +134,31 @@ cpp_templates:
         'False': 'false'
 
 documentation: |-
-    Finds the echoes of the reference in the received stream and follows them as they fade and move. There is nothing to tune.
+    Measures the multipath channel between a known signal and a received one, and tracks each path's delay, gain and Doppler. Use it to sound a channel, or to cancel a known signal and its echoes. There is nothing to tune. If the streams come from radios with an unknown delay or carrier offset between them, put Align in front.
 
-    Number of Taps: the longest delay to look for, in samples. A generous span costs little. If the streams come from radios with an unknown delay or carrier offset between them, put Align in front.
+    Number of Taps: the range of delays to search, in samples. A generous range costs little.
 
-    Sample Rate: only sets the units in which paths are reported.
+    Sample Rate: only sets the units of the reported delays and Doppler shifts.
 
-    Transmitter Distortion: also learns the transmitter's I/Q image and its amplifier's distortion, which otherwise limit how deep a strong signal can be cancelled. The reference must be the samples that went to the transmitter.
+    Transmitter Distortion: also models the transmitter's I/Q image and amplifier distortion, which otherwise limit how deeply a strong signal can be cancelled. The reference must be the samples that went to the transmitter.
 
-    On the Advanced tab, a Max Active Taps or Tracking Time of 0 means automatic. With a long Tracking Time, moving echoes stay in the residual.
+    Report Interval: samples between reports; 0 sends none.
 
-    residual: received minus prediction, which is what is left once the echoes and any DC offset are cancelled. Outputs trail inputs by Taps Before Delay 0. A tag "locked" marks each change of lock.
+    Max Active Taps: a limit on the number of non-zero taps; 0 is automatic.
 
-    report: a PDU with the taps, the paths, whether their delays are resolved, the lock, SNR and cancellation. Wire it to a Channel Scope.
+    Tracking Time: the time constant with which path gains are averaged; 0 chooses it automatically. With a long one, static clutter is cancelled and moving echoes stay in the residual, as passive radar needs.
+
+    Threshold Rule: the ID of a Threshold Rule block, for the taps beyond Max Active Taps. The default zeroes them.
+
+    Taps Before Delay 0: extra taps for the early sidelobes of a path that falls between samples. The outputs are delayed by this many samples.
+
+    Freeze Taps: stops adapting, and keeps cancelling.
+
+    reference: the transmitted signal. received: the channel's output.
+
+    prediction: the estimate of the received signal. residual: received minus prediction, which is what is left once the echoes and any DC offset are cancelled. A tag "locked" marks each change of lock.
+
+    report: a PDU with the taps, the paths, whether the reference is wide enough to resolve their delays, the lock state, SNR and cancellation. Connect it to a QT GUI Channel Scope.
 
     command: a dict or pair with any of the keys reset, frozen, taps, sample_rate, report_interval, max_taps, tracking_time and threshold.
 

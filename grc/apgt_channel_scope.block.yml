@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: apgt_channel_scope
 label: QT GUI Channel Scope
-category: '[APGT]'
+category: '[APGT]/Displays and Logs'
 flags: [python, need_qt_gui]
 
 parameters:
@@ -68,18 +68,20 @@ templates:
 documentation: |-
     Shows the channel: its delay profile, the paths, lock and SNR. Tabs show a waterfall of the profile over time, the frequency response, and each path's Doppler against its delay. With no lock, the bottom line says what to check. Scroll on a plot to zoom, and drag to pan.
 
-    report: from the Channel Estimator, or from any block that reports taps. Connect Align's report here too, to see the delay, carrier offset and clock drift that it has taken out.
+    report: from the Channel Estimator, or from any block that reports taps. Connect Align's report here too, to see the delay, carrier offset and clock drift that it has removed.
 
-    truth (optional): the Channel Simulator's reports, drawn behind the estimate.
+    truth (optional): the Channel Simulator's reports, to draw the true channel behind the estimate.
 
     error (optional): from Tap Error, plotted over time in place of the SNR.
 
     Only the newest report is drawn, up to 25 times a second, so any report rate will do.
 
-    Range: the height of the power scale, whose top follows the strongest tap.
+    Range: the dynamic range of the power axis, whose top follows the strongest tap.
 
     Sample Rate: labels the axes for blocks whose reports give none, such as the filters. 0 takes it from the reports.
 
-    Bandwidth / Sample Rate: the part of the band that the reference fills, centred on 0 Hz; 0.25 for a signal oversampled four times. The channel cannot be measured outside it. Below 1, the responses are drawn within that band, and each path peaks at its listed power. 1 draws the taps as they are.
+    Bandwidth / Sample Rate: the part of the band that the reference fills, centred on 0 Hz; 0.25 for a signal oversampled four times. The channel cannot be measured outside it. Below 1, the responses are drawn within that band, and each path peaks at its listed power. 1 draws the raw taps.
+
+    First Tab: the tab that is shown at the start.
 
 file_format: 1

@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: apgt_channel_simulator
 label: Channel Simulator
-category: '[APGT]'
+category: '[APGT]/Simulation'
 flags: [python, cpp]
 
 parameters:
@@ -44,12 +44,12 @@ parameters:
     default: '[]'
     hide: ${ 'all' if profile != 'Custom' else 'none' if len(k_factors) else 'part' }
 -   id: delay_spread
-    label: Delay Spread (s)
+    label: RMS Delay Spread (s)
     dtype: real
     default: 100e-9
     hide: ${ 'none' if profile.startswith('TDL') else 'all' }
 -   id: doppler
-    label: Doppler (Hz)
+    label: Max Doppler (Hz)
     dtype: real
     default: '1'
     hide: ${ 'all' if profile.startswith('HF') else 'none' }
@@ -149,18 +149,22 @@ cpp_templates:
     packages: ['gnuradio-apgt']
 
 documentation: |-
-    A seeded multipath fading channel with noise. Its true taps leave on the report port, for Tap Error and the Channel Scope.
+    Simulates a multipath fading channel with white Gaussian noise. The report port gives its true impulse response, for Tap Error and the QT GUI Channel Scope.
 
-    Profile: a standard channel, whose powers add up to 1, or Custom for your own paths. The TDL profiles are scaled to the Delay Spread. The HF profiles bring their own Doppler spread.
+    Profile: a standard channel, whose path powers add up to 1, or Custom for your own paths. The TDL profiles are scaled to the RMS Delay Spread. Each HF profile sets its own Doppler spread.
 
-    Delays may fall between samples. If such a path is earlier than sample 7, every path is made later by up to 7 whole samples, which keeps the channel causal; the true taps include that. With a Sample Rate of 1, delays are in samples and Doppler in cycles per sample.
+    Delays, Powers: the delay and mean power of each path. Delays may fall between samples. If such a path is earlier than sample 7, every path is delayed by up to 7 whole samples, which keeps the channel causal; the true taps include that. With a Sample Rate of 1, delays are in samples and Doppler in cycles per sample.
 
-    K Factors: steady over fading power, for the first paths. 0 is Rayleigh fading, more is Rician, and float('inf') is a fixed gain. Paths beyond the end of the list are Rayleigh.
+    K Factors: the Rician K factor (steady power over fading power) of each path in turn. 0 is Rayleigh fading, more is Rician, and float('inf') is a fixed gain. Paths beyond the end of the list are Rayleigh.
 
-    Doppler: the largest shift, up to a tenth of the sample rate. 0 holds the fading still.
+    Max Doppler: the largest Doppler shift, up to a tenth of the sample rate. 0 gives a static channel.
 
     SNR: the mean SNR for an input of power 1.
 
-    Command keys: paths, profile, delay_spread, sample_rate, doppler, snr_db, report_interval, reset.
+    Seed: the same seed and settings give the same fading and noise.
+
+    Report Interval: samples between reports; 0 sends none.
+
+    command: a dict or pair with any of the keys paths, profile, delay_spread, sample_rate, doppler, snr_db, report_interval and reset.
 
 file_format: 1

@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: apgt_delay_profile
 label: Delay Profile
-category: '[APGT]'
+category: '[APGT]/Displays and Logs'
 flags: [python, cpp]
 
 parameters:
@@ -55,10 +55,14 @@ cpp_templates:
     packages: ['gnuradio-apgt']
 
 documentation: |-
-    Turns each report, real or complex, into a vector of floats for the stock sinks: the power of the taps in dB, at Length delays from First Delay on.
+    Turns each channel report, real or complex, into a power delay profile: a vector of floats with the power of each tap in dB, for GNU Radio's own sinks.
 
-    Floor: the value of a tap that is zero, weaker than this, or not in the report.
+    Length, First Delay: the vector covers Length delays, one sample apart, starting at First Delay.
 
-    Copies: the QT GUI Vector Sink draws the second of the vectors that it is handed, so it needs 2. Choose 1 for a file or any other sink.
+    Floor: the value given to a tap that is zero, weaker than this, or outside the report.
+
+    Copies of Each Vector: the QT GUI Vector Sink draws only the second of the vectors that it receives, so it needs 2. Choose 1 for a file or any other sink.
+
+    report: from the Channel Estimator, or any block that reports taps.
 
 file_format: 1

@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: apgt_equalizer
 label: Sparse Channel Equalizer
-category: '[APGT]'
+category: '[APGT]/Channel Estimation'
 flags: [python]
 
 parameters:
@@ -81,15 +81,17 @@ documentation: |-
 
     Number of Taps: the longest delay of an echo, in samples.
 
-    Constellation Object: that of the data. The soft symbols come out on its scale.
+    Constellation Object: the data's constellation. The output symbols have its scale.
 
     Training Sequence: 7 or more known symbols, on the same scale, sent once or in every frame.
 
     Training Start Tag: the key of a tag on the sample at which the training starts to arrive, such as corr_est from a Correlation Estimator. If this is empty, the block finds the training itself, and tags its first output symbol "training".
 
-    Sample Rate: that of the input. It only sets the units in which paths are reported.
+    Sample Rate: the input's rate. It only sets the units of the reported delays and Doppler shifts.
 
-    symbols: one for each symbol period, 0 until the first training. They trail the input by about eight times the span, and tags stay with their symbols. A tag "locked" marks each change of lock.
+    Report Interval: samples between reports; 0 sends none.
+
+    symbols: one soft symbol for each symbol period, and 0 until the first training sequence. They are delayed by about eight times Number of Taps, in input samples, and tags stay with their symbols. A tag "locked" marks each change of lock.
 
     report: a PDU with the taps, paths, lock and output SNR, for a Channel Scope or a Channel Log Sink.
 

@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: apgt_ipapa
 label: IPAPA Filter
-category: '[APGT]'
+category: '[APGT]/Tunable Filters (Others)'
 flags: [python, cpp]
 
 parameters:
@@ -19,15 +19,15 @@ parameters:
     dtype: int
     default: '64'
 -   id: window
-    label: Window q (samples)
+    label: Window (samples)
     dtype: int
     default: '4'
 -   id: step
-    label: Step (0 = automatic)
+    label: Step Size (0 = automatic)
     dtype: real
     default: '0'
 -   id: proportion
-    label: Proportion
+    label: Proportionality
     dtype: real
     default: '0.0'
 -   id: regularization
@@ -35,21 +35,23 @@ parameters:
     dtype: real
     default: '0.001'
 -   id: epsilon
-    label: Epsilon (received units)
+    label: Error Tolerance
     dtype: real
     default: '0.0'
 -   id: sensing_vectors
-    label: Reference
+    label: Reference Input
     dtype: enum
     default: 'False'
     options: ['False', 'True']
-    option_labels: [Samples (delay line), Sensing vectors]
+    option_labels: [Samples, Vectors]
     hide: part
 -   id: basis
     label: Sparse In
     dtype: enum
     default: 'identity'
     options: [identity, dct, haar, db2, db3, db4, db5, db6, db7, db8, db9, db10]
+    option_labels: [Taps, DCT, Haar wavelet, Daubechies 2, Daubechies 3, Daubechies 4, Daubechies 5,
+                    Daubechies 6, Daubechies 7, Daubechies 8, Daubechies 9, Daubechies 10]
     category: Advanced
     hide: part
 -   id: initial_taps
@@ -65,7 +67,7 @@ parameters:
     category: Advanced
     hide: part
 -   id: frozen
-    label: Frozen
+    label: Freeze Taps
     dtype: bool
     default: 'False'
     category: Advanced
@@ -136,12 +138,36 @@ cpp_templates:
         '\]': '}'
 
 documentation: |-
-    Improved proportionate affine projection. Its cost grows with the square of Window.
+    An adaptive FIR filter: the improved proportionate affine projection algorithm. Large taps take larger steps, so it converges quickly on sparse channels.
 
-    Proportion: -1 gives every tap the same step; near 1 a tap's step follows its size. Epsilon above 0 selects the set-membership form, which ignores smaller errors.
+    Number of Taps: the length of the impulse response, in samples.
 
-    Step: 0 means 0.2, or in the set-membership form 1, which brings the error just to Epsilon.
+    Window: the projection order, which is how many of the latest samples each update uses. CPU time grows with its square.
 
-    The reference is what was sent. The residual is the received signal less the prediction. Reports carry the taps, and commands take a parameter's name, taps, frozen or reset.
+    Step Size: below 2. 0 selects 0.2, or 1 if there is an Error Tolerance, which reduces each error just to that tolerance.
+
+    Proportionality: -1 gives every tap the same step; near 1, a tap's step is proportional to its magnitude.
+
+    Regularization: keeps the update small when the reference is weak or narrowband.
+
+    Error Tolerance: above 0, errors smaller than this cause no update (the set-membership form).
+
+    Reference Input: Samples is an ordinary FIR filter. With Vectors, each input item holds Number of Taps values, and the prediction is their dot product with the taps.
+
+    Sparse In: the domain in which few coefficients are non-zero: the taps themselves, their DCT, or a wavelet transform, for which Number of Taps must be a power of two.
+
+    Initial Taps: the taps at the start and after a reset; [] is all zeros.
+
+    Report Interval: samples between reports; 0 sends none.
+
+    Freeze Taps: stops adapting, and keeps filtering.
+
+    reference: the transmitted signal. received: the channel's output.
+
+    prediction: the filter's estimate of the received signal. residual: received minus prediction.
+
+    report: a PDU with the taps, for a QT GUI Channel Scope.
+
+    command: a dict or pair with any of the keys window, step, proportion, regularization, epsilon, taps, frozen, reset and report_interval.
 
 file_format: 1

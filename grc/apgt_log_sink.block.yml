@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: apgt_log_sink
 label: Channel Log Sink
-category: '[APGT]'
+category: '[APGT]/Displays and Logs'
 flags: [python]
 
 parameters:
@@ -50,15 +50,18 @@ templates:
     make: apgt.log_sink_${type.suffix}(residual=${residual}, paths=${paths}, taps=${taps}, plot=${plot})
 
 documentation: |-
-    Stores a tracker's results in the files that the command "apgt estimate" writes. Leave a name empty to go without that file.
+    Saves a channel estimate to files, in the same formats as the command "apgt estimate". Leave a name empty to skip that file.
 
-    Paths: a row for each path of each report, with delay, power, gain and Doppler.
-    Taps: the taps of each report.
-    Residual: the input stream, which appears once a name is given.
-    Plot: the delay profile, the taps over time and the cancellation.
+    Paths: a row for each path in each report, with delay, power, gain and Doppler.
 
-    Wire the estimator's "report" port here. Wire Align's "report" port to the same input, and the logged delays include the bulk delay.
+    Taps: the impulse response in each report.
 
-    While the flowgraph runs, files end in ".part". They take their names when it stops.
+    Residual: a recording of the input stream. That input appears once a name is given.
+
+    Plot: a picture of the whole run, with the delay profile, the taps over time and the cancellation.
+
+    report: from the Channel Estimator, or any block that reports taps. Connect Align's report here too, and the logged delays include the delay that Align removed.
+
+    While the flowgraph runs, the files' names end in ".part". They are renamed when it stops.
 
 file_format: 1

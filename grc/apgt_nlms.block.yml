@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: apgt_nlms
 label: NLMS Filter
-category: '[APGT]'
+category: '[APGT]/Tunable Filters (Others)'
 flags: [python, cpp]
 
 parameters:
@@ -19,7 +19,7 @@ parameters:
     dtype: int
     default: '64'
 -   id: step
-    label: Step
+    label: Step Size
     dtype: real
     default: '0.5'
 -   id: regularization
@@ -27,17 +27,19 @@ parameters:
     dtype: real
     default: '1e-6'
 -   id: sensing_vectors
-    label: Reference
+    label: Reference Input
     dtype: enum
     default: 'False'
     options: ['False', 'True']
-    option_labels: [Samples (delay line), Sensing vectors]
+    option_labels: [Samples, Vectors]
     hide: part
 -   id: basis
     label: Sparse In
     dtype: enum
     default: 'identity'
     options: [identity, dct, haar, db2, db3, db4, db5, db6, db7, db8, db9, db10]
+    option_labels: [Taps, DCT, Haar wavelet, Daubechies 2, Daubechies 3, Daubechies 4, Daubechies 5,
+                    Daubechies 6, Daubechies 7, Daubechies 8, Daubechies 9, Daubechies 10]
     category: Advanced
     hide: part
 -   id: initial_taps
@@ -53,7 +55,7 @@ parameters:
     category: Advanced
     hide: part
 -   id: frozen
-    label: Frozen
+    label: Freeze Taps
     dtype: bool
     default: 'False'
     category: Advanced
@@ -112,8 +114,30 @@ cpp_templates:
         '\]': '}'
 
 documentation: |-
-    Normalised LMS, which makes no use of sparsity. A larger Step tracks faster and a smaller one is less noisy.
+    The standard normalised LMS adaptive FIR filter. It makes no use of sparsity, and so is a baseline for the other filters.
 
-    The reference is what was sent. The residual is the received signal less the prediction. Reports carry the taps, and commands take a parameter's name, taps, frozen or reset.
+    Number of Taps: the length of the impulse response, in samples.
+
+    Step Size: between 0 and 2. Up to 1, a larger step tracks faster; a smaller one is less noisy.
+
+    Regularization: added to the reference's energy before dividing by it, which keeps the update small when the reference is weak.
+
+    Reference Input: Samples is an ordinary FIR filter. With Vectors, each input item holds Number of Taps values, and the prediction is their dot product with the taps.
+
+    Sparse In: the domain in which few coefficients are non-zero: the taps themselves, their DCT, or a wavelet transform, for which Number of Taps must be a power of two.
+
+    Initial Taps: the taps at the start and after a reset; [] is all zeros.
+
+    Report Interval: samples between reports; 0 sends none.
+
+    Freeze Taps: stops adapting, and keeps filtering.
+
+    reference: the transmitted signal. received: the channel's output.
+
+    prediction: the filter's estimate of the received signal. residual: received minus prediction.
+
+    report: a PDU with the taps, for a QT GUI Channel Scope.
+
+    command: a dict or pair with any of the keys step, regularization, taps, frozen, reset and report_interval.
 
 file_format: 1

@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: apgt_occd_twl
 label: OCCD-TWL Filter
-category: '[APGT]'
+category: '[APGT]/Tunable Filters (Others)'
 flags: [python, cpp]
 
 parameters:
@@ -19,25 +19,27 @@ parameters:
     dtype: int
     default: '64'
 -   id: forgetting
-    label: Forgetting (per sample)
+    label: Forgetting Factor
     dtype: real
     default: '0.999'
 -   id: penalty
-    label: Penalty (received units)
+    label: Sparsity Penalty
     dtype: real
     default: '0.03'
 -   id: sensing_vectors
-    label: Reference
+    label: Reference Input
     dtype: enum
     default: 'False'
     options: ['False', 'True']
-    option_labels: [Samples (delay line), Sensing vectors]
+    option_labels: [Samples, Vectors]
     hide: part
 -   id: basis
     label: Sparse In
     dtype: enum
     default: 'identity'
     options: [identity, dct, haar, db2, db3, db4, db5, db6, db7, db8, db9, db10]
+    option_labels: [Taps, DCT, Haar wavelet, Daubechies 2, Daubechies 3, Daubechies 4, Daubechies 5,
+                    Daubechies 6, Daubechies 7, Daubechies 8, Daubechies 9, Daubechies 10]
     category: Advanced
     hide: part
 -   id: initial_taps
@@ -53,7 +55,7 @@ parameters:
     category: Advanced
     hide: part
 -   id: frozen
-    label: Frozen
+    label: Freeze Taps
     dtype: bool
     default: 'False'
     category: Advanced
@@ -112,10 +114,30 @@ cpp_templates:
         '\]': '}'
 
 documentation: |-
-    The time-weighted lasso by online cyclic coordinate descent. Time and memory grow with the square of the number of taps.
+    An adaptive FIR filter for sparse channels, like RLS with a penalty on the taps' magnitudes: the time-weighted lasso, solved by online cyclic coordinate descent. CPU time and memory grow with the square of Number of Taps.
 
-    Penalty: about the noise's standard deviation, for a reference of unit power.
+    Number of Taps: the length of the impulse response, in samples.
 
-    The reference is what was sent. The residual is the received signal less the prediction. Reports carry the taps, and commands take a parameter's name, taps, frozen or reset.
+    Forgetting Factor: from 0.5 to 1. The filter averages over about 1 / (1 - factor) samples.
+
+    Sparsity Penalty: a larger one zeroes more taps. Use about the RMS amplitude of the noise, for a reference of power 1.
+
+    Reference Input: Samples is an ordinary FIR filter. With Vectors, each input item holds Number of Taps values, and the prediction is their dot product with the taps.
+
+    Sparse In: the domain in which few coefficients are non-zero: the taps themselves, their DCT, or a wavelet transform, for which Number of Taps must be a power of two.
+
+    Initial Taps: the taps at the start and after a reset; [] is all zeros.
+
+    Report Interval: samples between reports; 0 sends none.
+
+    Freeze Taps: stops adapting, and keeps filtering.
+
+    reference: the transmitted signal. received: the channel's output.
+
+    prediction: the filter's estimate of the received signal. residual: received minus prediction.
+
+    report: a PDU with the taps, for a QT GUI Channel Scope.
+
+    command: a dict or pair with any of the keys forgetting, penalty, taps, frozen, reset and report_interval.
 
 file_format: 1

@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: apgt_ofdm_equalizer
 label: OFDM Equalizer Object
-category: '[APGT]'
+category: '[APGT]/OFDM'
 flags: [show_id, python]
 
 parameters:
@@ -60,15 +60,15 @@ templates:
         ${pilot_carriers}, ${pilot_symbols}, ${symbols_skipped}, ${soft}, ${num_taps})
 
 documentation: |-
-    Takes the place of digital.ofdm_equalizer_simpledfe in GNU Radio's OFDM receiver. Put this block's ID in the Equalizer field of an OFDM Frame Equalizer.
+    A channel-estimating equalizer that replaces digital.ofdm_equalizer_simpledfe in GNU Radio's OFDM receiver. Put this block's ID in the Equalizer field of an OFDM Frame Equalizer.
 
-    It fits the channel's few echoes to each packet's sync word, pilots and decisions, and remembers them from packet to packet. So give each OFDM Frame Equalizer an object of its own.
+    It estimates the channel's paths from each packet's sync word, pilots and data decisions. It keeps them from packet to packet, so give each OFDM Frame Equalizer an object of its own.
 
-    Constellation Object: that of the data.
+    Constellation Object: the data's constellation.
 
     Occupied Carriers, Pilot Carriers, Pilot Symbols: as in the transmitter's OFDM Carrier Allocator.
 
-    Symbols Skipped: symbols of the pilot pattern that come before the frame. For a payload, that is the length of the header.
+    Symbols Skipped: how many OFDM symbols of the pilot pattern come before the frame. For a payload, that is the length of the header.
 
     Output: the nearest constellation points, as the stock equalizer gives, or soft symbols for a soft decoder or a plot.
 

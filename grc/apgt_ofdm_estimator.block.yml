@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: apgt_ofdm_estimator
 label: OFDM Estimator
-category: '[APGT]'
+category: '[APGT]/OFDM'
 flags: [python, cpp]
 
 parameters:
@@ -101,7 +101,7 @@ cpp_templates:
         None: nullptr
 
 documentation: |-
-    Estimates an OFDM channel from its pilots, by finding its few echoes and following them. Any pilot pattern works, and there is nothing to tune. Symbols have DC in the middle, as an FFT block with Shift gives them.
+    Estimates an OFDM channel from its pilots, by finding and tracking its paths. Any pilot pattern works, and there is nothing to tune. Symbols have DC in the middle, as an FFT block with Shift gives them.
 
     known: the pilots of each symbol, and 0 on every other carrier. The OFDM Pilot Source gives this.
 
@@ -109,13 +109,15 @@ documentation: |-
 
     Number of Taps: the longest delay to look for, in samples; usually the length of the cyclic prefix.
 
-    Constellation Object: that of the data, at the scale at which it was sent, to learn from decisions too. None uses the pilots alone.
+    Constellation Object: the data's constellation, at its transmitted scale, to estimate from data decisions too. None uses the pilots alone.
 
-    Sample Rate, CP Length: only set the units in which paths are reported.
+    Sample Rate, CP Length (the cyclic prefix, in samples): only scale the reported delays and Doppler shifts.
 
-    Packet Start Tag: the key of a tag on the received stream that marks a new carrier phase and timing. Large jumps are found without it.
+    Report Interval: samples between reports; 0 sends none.
 
-    response: the channel's gain on every carrier. equalized: received over response. A tag "locked" marks each change of lock.
+    Packet Start Tag: the key of a tag on the received stream that marks each packet's start, where carrier phase and timing may jump. Large jumps are detected without it.
+
+    response: the channel's complex gain on every carrier. equalized: received divided by response. A tag "locked" marks each change of lock.
 
     report: a PDU with the taps, paths, lock and SNR, for a Channel Scope or a Channel Log Sink.
 

@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: apgt_ofdm_pilot_source
 label: OFDM Pilot Source
-category: '[APGT]'
+category: '[APGT]/OFDM'
 flags: [python, cpp]
 
 parameters:
@@ -66,11 +66,11 @@ cpp_templates:
 documentation: |-
     Repeats a pilot pattern, for the "known" input of the OFDM Estimator. Give it the lists that the transmitter's OFDM Carrier Allocator has; it sends the same symbols, with 0 in place of the data and DC in the middle.
 
-    Pilot Carriers: for each symbol in turn, a list of carriers, counted from DC.
+    Pilot Carriers: for each symbol in turn, a list of carriers, numbered from 0 at DC.
 
     Pilot Symbols: for each symbol in turn, a list of the values on those carriers. Each of the two lists repeats with its own length.
 
-    Sync Words: whole symbols that start each frame.
+    Sync Words: known OFDM symbols, of FFT Length values each, that start each frame.
 
     Frame Length: the symbols in a frame after its sync words. The pattern starts again with each frame. 0 is one endless frame.
 

@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: apgt_regression
 label: APGT Regression
-category: '[APGT]'
+category: '[APGT]/Tunable Filters (APGT)'
 flags: [python, cpp]
 
 parameters:
@@ -19,33 +19,33 @@ parameters:
     dtype: int
     default: '64'
 -   id: sparsity
-    label: Sparsity K (taps)
+    label: Active Taps
     dtype: int
     default: '8'
 -   id: window
-    label: Window q (samples)
+    label: Window (samples)
     dtype: int
     default: '32'
 -   id: epsilon
-    label: Epsilon (received units)
+    label: Error Tolerance
     dtype: real
     default: '0.04'
 -   id: step
-    label: Step
+    label: Step Size
     dtype: real
     default: '1.0'
 -   id: hop
-    label: Hop (samples)
+    label: Update Interval (samples)
     dtype: int
     default: '1'
     category: Advanced
     hide: part
 -   id: threshold
-    label: Threshold
+    label: Threshold Rule
     dtype: raw
     default: 'apgt.threshold()'
 -   id: weights
-    label: Weights
+    label: Window Weights
     dtype: real_vector
     default: '[]'
     category: Advanced
@@ -55,6 +55,8 @@ parameters:
     dtype: enum
     default: 'identity'
     options: [identity, dct, haar, db2, db3, db4, db5, db6, db7, db8, db9, db10]
+    option_labels: [Taps, DCT, Haar wavelet, Daubechies 2, Daubechies 3, Daubechies 4, Daubechies 5,
+                    Daubechies 6, Daubechies 7, Daubechies 8, Daubechies 9, Daubechies 10]
     category: Advanced
     hide: part
 -   id: initial_taps
@@ -70,7 +72,7 @@ parameters:
     category: Advanced
     hide: part
 -   id: frozen
-    label: Frozen
+    label: Freeze Taps
     dtype: bool
     default: 'False'
     category: Advanced
@@ -147,18 +149,38 @@ cpp_templates:
         '\]': '}'
 
 documentation: |-
-    The paper's Algorithm 1, exactly, on sensing vectors: received = u . taps + noise.
+    Learns a sparse vector of weights (the taps) from measurements, as in compressed sensing: each received sample is the dot product of a reference vector and the taps, plus noise. It runs APGT (adaptive projection with generalized thresholding) as published: each update moves the taps to fit the latest measurements, and then shrinks all but the largest. For a stream of samples, use the APGT Filter.
 
-    Sparsity: how many taps are kept as they are. Too many is safer than too few.
+    Number of Taps: the length of each reference vector.
 
-    Window: how many of the latest samples each update projects onto. More converges sooner.
+    Active Taps: how many taps are expected to be non-zero. That many of the largest are left unchanged by the Threshold Rule. Too many is safer than too few.
 
-    Epsilon: the error that is put down to noise; 1.3 times its standard deviation works well.
+    Window: how many of the latest samples each update uses. A longer window converges in fewer samples and takes more CPU time.
 
-    Step: mu / M, between 0 and 2. Threshold: the ID of a Threshold Rule block.
+    Error Tolerance: errors smaller than this count as noise and cause no update. About 1.3 times the RMS amplitude of the noise works well.
 
-    Hop: samples between updates. Weights: one per hyperslab, newest first, or [] for equal ones.
+    Step Size: between 0 and 2. It scales an update whose size is already normalised; 1 is the usual choice, and less is slower but less noisy.
 
-    The reference is what was sent. The residual is the received signal less the prediction. Reports carry the taps, and commands take a parameter's name, taps, frozen or reset.
+    Threshold Rule: the ID of a Threshold Rule block, which shrinks or zeroes the other taps. The default zeroes them.
+
+    Update Interval: samples between updates. More saves CPU time.
+
+    Window Weights: the weight of each sample in the window, newest first; [] weights them equally.
+
+    Sparse In: the domain in which few coefficients are non-zero: the taps themselves, their DCT, or a wavelet transform, for which Number of Taps must be a power of two.
+
+    Initial Taps: the taps at the start and after a reset; [] is all zeros.
+
+    Report Interval: samples between reports; 0 sends none.
+
+    Freeze Taps: stops adapting, and keeps filtering.
+
+    reference: one known vector for each received sample. received: the measurements.
+
+    prediction: the filter's estimate of the received signal. residual: received minus prediction.
+
+    report: a PDU with the taps, for a QT GUI Channel Scope.
+
+    command: a dict or pair with any of the keys sparsity, window, epsilon, step, hop, threshold, weights, taps, frozen, reset and report_interval.
 
 file_format: 1

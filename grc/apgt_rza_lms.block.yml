@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: apgt_rza_lms
 label: RZA-LMS Filter
-category: '[APGT]'
+category: '[APGT]/Tunable Filters (Others)'
 flags: [python, cpp]
 
 parameters:
@@ -19,29 +19,31 @@ parameters:
     dtype: int
     default: '64'
 -   id: step
-    label: Step
+    label: Step Size
     dtype: real
     default: '0.5'
 -   id: attraction
-    label: Attraction
+    label: Zero Attraction
     dtype: real
     default: '0.004'
 -   id: sharpness
-    label: Sharpness (1 / tap units)
+    label: Sharpness
     dtype: real
     default: '10.0'
 -   id: sensing_vectors
-    label: Reference
+    label: Reference Input
     dtype: enum
     default: 'False'
     options: ['False', 'True']
-    option_labels: [Samples (delay line), Sensing vectors]
+    option_labels: [Samples, Vectors]
     hide: part
 -   id: basis
     label: Sparse In
     dtype: enum
     default: 'identity'
     options: [identity, dct, haar, db2, db3, db4, db5, db6, db7, db8, db9, db10]
+    option_labels: [Taps, DCT, Haar wavelet, Daubechies 2, Daubechies 3, Daubechies 4, Daubechies 5,
+                    Daubechies 6, Daubechies 7, Daubechies 8, Daubechies 9, Daubechies 10]
     category: Advanced
     hide: part
 -   id: initial_taps
@@ -57,7 +59,7 @@ parameters:
     category: Advanced
     hide: part
 -   id: frozen
-    label: Frozen
+    label: Freeze Taps
     dtype: bool
     default: 'False'
     category: Advanced
@@ -119,8 +121,32 @@ cpp_templates:
         '\]': '}'
 
 documentation: |-
-    Reweighted zero-attracting LMS: the pull halves at a tap of 1 / Sharpness. Its mu is Step divided by the number of taps, which suits a reference of unit power.
+    An adaptive FIR filter for sparse channels: reweighted zero-attracting LMS. It pulls taps towards zero, the small ones most.
 
-    The reference is what was sent. The residual is the received signal less the prediction. Reports carry the taps, and commands take a parameter's name, taps, frozen or reset.
+    Number of Taps: the length of the impulse response, in samples.
+
+    Step Size: between 0 and 2. The LMS step is this divided by Number of Taps, which suits a reference of power 1.
+
+    Zero Attraction: the strength of the pull towards zero; 0 gives plain LMS.
+
+    Sharpness: the pull is halved for a tap of magnitude 1 / Sharpness.
+
+    Reference Input: Samples is an ordinary FIR filter. With Vectors, each input item holds Number of Taps values, and the prediction is their dot product with the taps.
+
+    Sparse In: the domain in which few coefficients are non-zero: the taps themselves, their DCT, or a wavelet transform, for which Number of Taps must be a power of two.
+
+    Initial Taps: the taps at the start and after a reset; [] is all zeros.
+
+    Report Interval: samples between reports; 0 sends none.
+
+    Freeze Taps: stops adapting, and keeps filtering.
+
+    reference: the transmitted signal. received: the channel's output.
+
+    prediction: the filter's estimate of the received signal. residual: received minus prediction.
+
+    report: a PDU with the taps, for a QT GUI Channel Scope.
+
+    command: a dict or pair with any of the keys step, attraction, sharpness, taps, frozen, reset and report_interval.
 
 file_format: 1

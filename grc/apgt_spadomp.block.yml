@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: apgt_spadomp
 label: SpAdOMP Filter
-category: '[APGT]'
+category: '[APGT]/Tunable Filters (Others)'
 flags: [python, cpp]
 
 parameters:
@@ -19,29 +19,31 @@ parameters:
     dtype: int
     default: '64'
 -   id: sparsity
-    label: Sparsity K (taps)
+    label: Active Taps
     dtype: int
     default: '8'
 -   id: step
-    label: Step
+    label: Step Size
     dtype: real
     default: '0.3'
 -   id: forgetting
-    label: Forgetting (per sample)
+    label: Forgetting Factor
     dtype: real
     default: '0.995'
 -   id: sensing_vectors
-    label: Reference
+    label: Reference Input
     dtype: enum
     default: 'False'
     options: ['False', 'True']
-    option_labels: [Samples (delay line), Sensing vectors]
+    option_labels: [Samples, Vectors]
     hide: part
 -   id: basis
     label: Sparse In
     dtype: enum
     default: 'identity'
     options: [identity, dct, haar, db2, db3, db4, db5, db6, db7, db8, db9, db10]
+    option_labels: [Taps, DCT, Haar wavelet, Daubechies 2, Daubechies 3, Daubechies 4, Daubechies 5,
+                    Daubechies 6, Daubechies 7, Daubechies 8, Daubechies 9, Daubechies 10]
     category: Advanced
     hide: part
 -   id: initial_taps
@@ -57,7 +59,7 @@ parameters:
     category: Advanced
     hide: part
 -   id: frozen
-    label: Frozen
+    label: Freeze Taps
     dtype: bool
     default: 'False'
     category: Advanced
@@ -119,8 +121,32 @@ cpp_templates:
         '\]': '}'
 
 documentation: |-
-    Sparse adaptive orthogonal matching pursuit: LMS on the taps that a fading correlation nominates. Its mu is Step / (3 Sparsity), which suits a reference of unit power.
+    An adaptive FIR filter for sparse channels: sparse adaptive orthogonal matching pursuit. It picks taps by a running correlation of the reference with the residual, and adapts only those, by LMS.
 
-    The reference is what was sent. The residual is the received signal less the prediction. Reports carry the taps, and commands take a parameter's name, taps, frozen or reset.
+    Number of Taps: the length of the impulse response, in samples.
+
+    Active Taps: how many taps are expected to be non-zero. That many are kept, and the rest are zero.
+
+    Step Size: between 0 and 2. The LMS step is this divided by 3 times Active Taps, which suits a reference of power 1.
+
+    Forgetting Factor: from 0.5 to 1. The correlation averages over about 1 / (1 - factor) samples.
+
+    Reference Input: Samples is an ordinary FIR filter. With Vectors, each input item holds Number of Taps values, and the prediction is their dot product with the taps.
+
+    Sparse In: the domain in which few coefficients are non-zero: the taps themselves, their DCT, or a wavelet transform, for which Number of Taps must be a power of two.
+
+    Initial Taps: the taps at the start and after a reset; [] is all zeros.
+
+    Report Interval: samples between reports; 0 sends none.
+
+    Freeze Taps: stops adapting, and keeps filtering.
+
+    reference: the transmitted signal. received: the channel's output.
+
+    prediction: the filter's estimate of the received signal. residual: received minus prediction.
+
+    report: a PDU with the taps, for a QT GUI Channel Scope.
+
+    command: a dict or pair with any of the keys sparsity, step, forgetting, taps, frozen, reset and report_interval.
 
 file_format: 1

@@ -1,12 +1,12 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: apgt_tap_error
 label: Tap Error
-category: '[APGT]'
+category: '[APGT]/Simulation'
 flags: [python, cpp]
 
 parameters:
 -   id: settling
-    label: Settling (samples)
+    label: Settling Time (samples)
     dtype: int
     default: '0'
     hide: ${ 'none' if settling else 'part' }
@@ -37,12 +37,14 @@ cpp_templates:
     packages: ['gnuradio-apgt']
 
 documentation: |-
-    Compares an estimator's or a filter's reports with the Channel Simulator's, real or complex. The error is the power of the difference between their taps over the power of the true taps, in dB.
+    Measures how far an estimated impulse response is from the true one, real or complex. The result is the normalised squared error in dB: the power of the difference between the taps, over the power of the true taps.
 
-    Each comparison leaves on the error port as a PDU of one float, with sample_index, sample_rate and error_db in its dict. The Channel Scope plots it.
+    Settling Time: reports from before this sample are left out of mean_error_db(), the average that a Function Probe can read.
 
-    The true taps are interpolated to each report's sample index. That is exact where both blocks have the same Report Interval.
+    report: from the Channel Estimator or an adaptive filter.
 
-    Settling: reports from before this sample stay out of mean_error_db(), which a Function Probe can read.
+    truth: from the Channel Simulator's report port. The true taps are interpolated to the time of each estimate, which is exact if both blocks have the same Report Interval.
+
+    error: a PDU of one float for each report, with sample_index, sample_rate and error_db in its dict. The QT GUI Channel Scope plots it.
 
 file_format: 1

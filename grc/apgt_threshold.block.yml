@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: apgt_threshold
 label: Threshold Rule
-category: '[APGT]'
+category: '[APGT]/Tunable Filters (APGT)'
 flags: [show_id, python, cpp]
 
 parameters:
@@ -14,23 +14,23 @@ parameters:
     option_labels: [Hard, Soft, SCAD, Bridge, MC+, Non-negative garrote, n-degree garrote,
                     Hyperbolic, Log, Transformed l1, Table of points]
 -   id: mode
-    label: Lambda
+    label: Threshold Level
     dtype: enum
     default: adaptive
     options: [adaptive, fixed]
-    option_labels: [Time-adaptive, Fixed]
+    option_labels: [Automatic, Fixed]
 -   id: lam
-    label: Fixed Lambda
+    label: Fixed Level
     dtype: real
     default: '0.02'
     hide: ${ 'none' if mode == 'fixed' else 'all' }
 -   id: alpha
-    label: Alpha (0 = default)
+    label: Shape (0 = default)
     dtype: real
     default: '0'
     hide: ${ 'none' if rule in ('scad', 'mcplus', 'log', 'transformed_l1') else 'all' }
 -   id: gamma
-    label: Gamma
+    label: Exponent
     dtype: real
     default: '0.5'
     hide: ${ 'none' if rule == 'bridge' else 'all' }
@@ -40,17 +40,17 @@ parameters:
     default: '2'
     hide: ${ 'none' if rule == 'n_garrote' else 'all' }
 -   id: points
-    label: Points (in, out; x lambda)
+    label: Points (in, out)
     dtype: raw
     default: '[(0.5, 0), (1, 0.9)]'
     hide: ${ 'none' if rule == 'table' else 'all' }
 -   id: extra
-    label: Extra (taps)
+    label: Extra Taps
     dtype: int
     default: '10'
     hide: ${ 'all' if mode == 'fixed' or rule in ('hard', 'scad', 'mcplus', 'table') else 'none' }
 -   id: delta
-    label: Delta
+    label: Extra Shrinkage
     dtype: real
     default: '0'
     hide: part
@@ -113,18 +113,22 @@ cpp_templates:
     packages: ['gnuradio-apgt']
 
 documentation: |-
-    What becomes of the taps outside the K largest. Put this block's ID in the Threshold field of an APGT block.
+    A rule that makes an estimate sparse. The block that uses it keeps its K largest taps unchanged, K being its Active Taps, Max Active Taps or Components Kept. This rule shrinks or zeroes the others, and keeps their sign or phase. Put this block's ID in that block's Threshold Rule field.
 
-    Lambda: a time-adaptive rule follows the size of the taps and needs no tuning. A fixed lambda is in the units of the taps.
+    Rule: Hard zeroes taps up to the threshold and keeps the rest. Soft also subtracts the threshold from the rest. The others are curves that shrink small taps more than large ones.
 
-    Alpha: the shape of SCAD (above 2; default 12), MC+ (above 1; 12), Log (1) and Transformed l1 (2).
+    Threshold Level: Automatic follows the size of the taps and needs no tuning. A Fixed Level (lambda) is in the units of the taps.
 
-    Gamma: the bridge's exponent, between 0 and 1.
+    Shape (alpha): for SCAD (above 2; default 12) and MC+ (above 1; default 12), taps above this multiple of the threshold are unchanged. For Log (default 1) and Transformed l1 (default 2), a larger value is closer to Soft.
 
-    Points: your own rule, as up to 64 pairs of input and output magnitude in units of lambda, joined by straight lines from (0, 0). Each output is from 0 to its input. A time-adaptive table's lambda is the K-th largest magnitude.
+    Exponent (gamma): the exponent of the Bridge rule, between 0 and 1. Near 1 it is close to Soft.
 
-    Extra: the paper's P. Everything from the (K + Extra)-th largest tap down becomes zero.
+    Degree: for the n-degree garrote. A higher one is closer to Hard.
 
-    Delta: taken off every shrunk magnitude.
+    Points: your own curve, as up to 64 pairs of input and output magnitude in multiples of the threshold, joined by straight lines from (0, 0). Each output is from 0 to its input. A table's automatic threshold is the K-th largest magnitude.
+
+    Extra Taps: sets the automatic threshold. The (K + Extra Taps)-th largest tap and all smaller ones become zero.
+
+    Extra Shrinkage: subtracted from the magnitude of every tap outside the K largest, after the rule.
 
 file_format: 1

@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: apgt_vector_threshold
 label: Vector Threshold
-category: '[APGT]'
+category: '[APGT]/Tunable Filters (APGT)'
 flags: [python, cpp]
 
 parameters:
@@ -18,11 +18,11 @@ parameters:
     dtype: int
     default: '64'
 -   id: sparsity
-    label: Sparsity K (components)
+    label: Components Kept
     dtype: int
     default: '8'
 -   id: threshold
-    label: Threshold
+    label: Threshold Rule
     dtype: raw
     default: 'apgt.threshold()'
 
@@ -57,10 +57,12 @@ cpp_templates:
         'apgt\.threshold': 'apgt::threshold'
 
 documentation: |-
-    Keeps the Sparsity largest components of each vector as they are, and shrinks the rest by a rule. Signs and phases are kept. A NaN or infinite component comes out as 0.
+    Makes each vector sparse: keeps its largest components unchanged, and shrinks or zeroes the rest. Signs and phases are kept. A NaN or infinite component comes out as 0.
 
-    Threshold: the ID of a Threshold Rule block. The default zeroes the rest.
+    Components Kept: how many are left unchanged.
 
-    Commands take the keys sparsity and threshold.
+    Threshold Rule: the ID of a Threshold Rule block, for the other components. The default zeroes them.
+
+    command: a dict or pair with the key sparsity (Components Kept) or threshold.
 
 file_format: 1

@@ -20,6 +20,8 @@ STOCK_PARAMETERS = {"id", "alias", "affinity", "minoutbuf", "maxoutbuf", "commen
 PROBES = {"int": ["-1", "0", "1", "3 * 10**9"], "real": ["-1", "0", "1", "1e9"],
           "real_vector": ["[]", "[-1]", "[1e9]"], "complex_vector": ["[1, 2, 3]"]}
 ITEMS = 3000
+CATEGORIES = ["Channel Estimation", "Displays and Logs", "OFDM", "Simulation",
+              "Tunable Filters (APGT)", "Tunable Filters (Others)"]
 COMPLEX_ONLY = ["apgt_ofdm_estimator", "apgt_equalizer"]
 # GNU Radio 3.10.5 cannot generate C++ for a Constellation Object, which the equalizers need.
 PYTHON_ONLY = ["apgt_channel_scope", "apgt_log_sink", "apgt_ofdm_equalizer", "apgt_equalizer"]
@@ -140,12 +142,18 @@ class qa_companion(gr_unittest.TestCase):
             with self.subTest(key):
                 block = canvas.add(key)
                 canvas.graph.rewrite()
-                self.assertEqual(block.category, ["APGT"])
+                self.assertIn(block.category, [["APGT", name] for name in CATEGORIES])
+                self.assertNotRegex(block.documentation[""], "(?i)paper|hyperslab")
                 self.assertGreater(len(block.documentation[""]), 100)
                 for port in block.ports():
                     self.assertNotRegex(port.name, r"^(in|out)\d*$")
                 if any(port.domain == "stream" for port in block.sinks) and key not in COMPLEX_ONLY:
                     self.assertEqual(list(block.params["type"].options), ["cc", "ff"])
+
+    def test_the_palette_starts_with_the_estimator_and_ends_with_its_rivals(self):
+        # Companion sorts the palette by name.
+        self.assertEqual(PLATFORM.blocks["apgt_channel_estimator"].category[1], min(CATEGORIES))
+        self.assertEqual(PLATFORM.blocks["apgt_nlms"].category[1], max(CATEGORIES))
 
     def test_default_parameters_give_a_flowgraph_that_runs_to_its_end(self):
         canvas = Canvas("defaults", generate_options="qt_gui")
