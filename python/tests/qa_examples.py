@@ -4,12 +4,14 @@
 import contextlib
 import os
 import re
+import runpy
 import sys
 import tempfile
 from pathlib import Path
 
 import numpy as np
-from flowgraphs import EXAMPLES, ROOT, application, load_example, run, running, wait_until
+import pmt
+from flowgraphs import EXAMPLES, ROOT, application, grcc, load_example, run, running, wait_until
 from gnuradio import blocks, gr_unittest
 from gnuradio.apgt import demo
 
@@ -27,6 +29,16 @@ def mean_errors(*meters, reports=40):
             meter.reset()
         wait_until(lambda: all(meter.count() >= count for meter in meters))
     return [meter.mean_error_db() for meter in meters]
+
+
+def load_two_files(**parameters):
+    """As its main() does, which also runs the snippet."""
+    application()
+    grcc(".", EXAMPLES / "two_files.grc")
+    script = runpy.run_path("two_files.py")
+    top = script["two_files"](**parameters)
+    script["snippets_main_after_init"](top)
+    return top
 
 
 class qa_examples(gr_unittest.TestCase):
@@ -56,9 +68,43 @@ class qa_examples(gr_unittest.TestCase):
 
     def test_apgt_beats_nlms(self):
         with running(load_example("apgt_beside_nlms")) as top:
-            apgt_db, nlms_db = mean_errors(top.apgt_error, top.nlms_error)
+            wait_until(lambda: top.errors.nitems_read(0) > 60)
+            # What a 1366 x 768 screen leaves for a window.
+            needed = top.top_widget.minimumSizeHint()
+            self.assertLess(needed.width(), 1300)
+            self.assertLess(needed.height(), 650)
+            apgt_db, nlms_db = mean_errors(top.apgt_error, top.nlms_error, reports=160)
         self.assertLess(nlms_db, -15)
         self.assertLess(apgt_db, nlms_db - 8)
+
+    def test_passive_radar_cancels_the_clutter_and_finds_both_targets(self):
+        top = load_example("passive_radar")
+        before, after, near, far = (blocks.vector_sink_c() for _ in range(4))
+        for block, sink in [(top.antenna, before), (top.canceller, after),
+                            (top.near_motion, near), (top.far_motion, far)]:
+            top.connect(block, sink)
+        reports = blocks.message_debug()
+        top.msg_connect(top.targets, "report", reports, "store")
+        with running(top):
+            wait_until(lambda: reports.num_messages() >= 60 and after.nitems_read(0) > 500_000
+                       and top.scope.widget().lock.text() == "LOCKED")
+
+        def samples(sink, latency=0):
+            return np.array(sink.data()[200_000 + latency:400_000 + latency])
+
+        residual = samples(after, top.canceller.latency())
+        clutter_and_noise = residual - samples(near) - samples(far)
+        # The noise is 55 dB below the clutter.
+        self.assertGreater(10 * np.log10(np.var(samples(before)) / np.var(clutter_and_noise)), 53)
+        found = []
+        for index in range(25, 60):
+            report = pmt.to_python(pmt.car(reports.get_message(index)))
+            paths = np.array([report[f"path_{key}"] for key in ("delay", "power_db", "doppler")])
+            found.append(paths[:, paths[1] > -70])
+            np.testing.assert_allclose(found[-1][0], [121e-6, 302e-6], atol=0.2e-6)
+        _, powers_db, dopplers = np.mean(found, axis=0)
+        np.testing.assert_allclose(powers_db, [-40, -45], atol=0.5)
+        np.testing.assert_allclose(dopplers, [80, -50], atol=3)
 
     def test_cancellation_uncovers_the_weak_signal(self):
         top = load_example("self_interference")
@@ -78,9 +124,25 @@ class qa_examples(gr_unittest.TestCase):
         self.assertLess(symbol_error_rate(after.data()[top.estimator.latency():]), 1e-4)
         self.assertAlmostEqual(top.estimator.distortion_db(), -30.6, delta=1.5)
 
-    def test_two_files_give_the_simulated_paths(self):
+    def test_two_files_runs_as_it_is(self):
+        top = load_two_files()
+        self.assert_simulated_paths(top)
+        self.assertEqual(os.listdir(), ["two_files.py"])
+
+    def test_two_files_reads_the_files_that_it_is_given(self):
         run(sys.executable, EXAMPLES / "simulate_files.py")
-        top = load_example("two_files")
+        # A gain that tells these files from the flowgraph's own pair.
+        (100 * np.fromfile("received.cf32", np.complex64)).tofile("louder.cf32")
+        top = load_two_files(reference_file="reference.cf32", received_file="louder.cf32")
+        self.assert_simulated_paths(top)
+        self.assertGreater(top.estimator.paths()[0].power_db, 30)
+
+    def test_two_files_refuses_half_a_pair(self):
+        np.ones(8, np.complex64).tofile("reference.cf32")
+        with self.assertRaisesRegex(SystemExit, "both files"):
+            load_two_files(reference_file="reference.cf32")
+
+    def assert_simulated_paths(self, top):
         top.throttle.set_sample_rate(1e7)
         with running(top):
             wait_until(lambda: top.estimator.nitems_written(0) > 1_900_000)
