@@ -143,7 +143,7 @@ documentation: |-
 
     Active Taps: how many taps are expected to be non-zero. It is the limit on that sum.
 
-    Error Tolerance: errors smaller than this count as noise and cause no update. About 1.3 times the RMS amplitude of the noise works well.
+    Error Tolerance: residuals of a smaller amplitude than this count as noise and cause no update. About 1.3 times the RMS amplitude of the noise works well.
 
     Window: how many of the latest samples each update uses. A longer window converges in fewer samples and takes more CPU time.
 

@@ -91,7 +91,7 @@ documentation: |-
 
     Report Interval: samples between reports; 0 sends none.
 
-    symbols: one soft symbol for each symbol period, and 0 until the first training sequence. They are delayed by about eight times Number of Taps, in input samples, and tags stay with their symbols. A tag "locked" marks each change of lock.
+    symbols: one soft symbol for each symbol period, and 0 until the first training sequence. They are delayed by about eight times the duration of Number of Taps, and by at least 160 symbols, and tags stay with their symbols. A tag "locked" marks each change of lock.
 
     report: a PDU with the taps, paths, lock and output SNR, for a Channel Scope or a Channel Log Sink.
 

@@ -156,7 +156,7 @@ documentation: |-
 
     Window: how many of the latest samples each update uses. A longer window converges in fewer samples and takes more CPU time.
 
-    Error Tolerance: errors smaller than this count as noise and cause no update. About 1.3 times the RMS amplitude of the noise works well.
+    Error Tolerance: residuals of a smaller amplitude than this count as noise and cause no update. About 1.3 times the RMS amplitude of the noise works well.
 
     Step Size: between 0 and 2. It scales an update whose size is already normalised; 1 is the usual choice, and less is slower but less noisy.
 

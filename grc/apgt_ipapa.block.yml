@@ -150,7 +150,7 @@ documentation: |-
 
     Regularization: keeps the update small when the reference is weak or narrowband.
 
-    Error Tolerance: above 0, errors smaller than this cause no update (the set-membership form).
+    Error Tolerance: above 0, residuals of a smaller amplitude than this cause no update (the set-membership form).
 
     Reference Input: Samples is an ordinary FIR filter. With Vectors, each input item holds Number of Taps values, and the prediction is their dot product with the taps.
 
