@@ -79,7 +79,7 @@ inputs:
 - {id: command, domain: message, optional: true}
 
 outputs:
-- {label: residual, dtype: '${ type.io }'}
+- {label: residual, dtype: '${ type.io }', optional: true}
 - {label: prediction, dtype: '${ type.io }', optional: true}
 - {id: report, domain: message, optional: true}
 
@@ -163,7 +163,7 @@ documentation: |-
 
     reference: the transmitted signal. received: the channel's output.
 
-    prediction: the filter's estimate of the received signal. residual: received minus prediction.
+    prediction: the filter's estimate of the received signal. residual: received minus prediction. Both outputs may stay unconnected, but to use prediction, connect residual too.
 
     report: a PDU with the taps, for a QT GUI Channel Scope.
 

@@ -80,6 +80,7 @@ outputs:
 -   label: residual
     domain: stream
     dtype: ${ type.dtype }
+    optional: true
 -   label: prediction
     domain: stream
     dtype: ${ type.dtype }
@@ -156,7 +157,7 @@ documentation: |-
 
     reference: the transmitted signal. received: the channel's output.
 
-    prediction: the estimate of the received signal. residual: received minus prediction, which is what is left once the echoes and any DC offset are cancelled. A tag "locked" marks each change of lock.
+    prediction: the estimate of the received signal. residual: received minus prediction, which is what is left once the echoes and any DC offset are cancelled. A tag "locked" marks each change of lock. Both outputs may stay unconnected, but to use prediction, connect residual too.
 
     report: a PDU with the taps, the paths, whether the reference is wide enough to resolve their delays, the lock state, SNR and cancellation. Connect it to a QT GUI Channel Scope.
 
