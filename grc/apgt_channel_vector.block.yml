@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: apgt_channel_vector
 label: Channel Vector
-category: '[APGT]'
+category: '[APGT]/Displays and Logs'
 flags: [python, cpp]
 
 parameters:
