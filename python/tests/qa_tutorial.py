@@ -18,7 +18,7 @@ NOT_RUN = ["tools/demo", "tools/run bash", "gnuradio-companion", "grcc -r tutori
 
 
 def fenced(language):
-    return re.findall(rf"```{language}\n(.*?)\n *```", PAGE, re.DOTALL)
+    return re.findall(rf"```{language}\n *(.*?)\n *```", PAGE, re.DOTALL)
 
 
 def figure(name, text):
