@@ -96,9 +96,9 @@ def through_channel(scene: Scene, rng: np.random.Generator, x: Samples) -> Sampl
 
 
 def impair(scene: Scene, clean: Samples) -> Samples:
-    received = signal.resample(clean, round(LENGTH * (1 + scene.drift_ppm / 1e6))) \
+    received = signal.resample(clean, round(LENGTH / (1 - scene.drift_ppm / 1e6))) \
         if scene.drift_ppm else clean
-    received = np.roll(received, scene.delay)[:LENGTH - abs(scene.delay)]
+    received = np.roll(received, scene.delay)[:min(LENGTH, len(received)) - abs(scene.delay)]
     received[:max(scene.delay, 0)] = 0
     if scene.carrier_offset:
         received = received * np.exp(2j * np.pi * scene.carrier_offset * np.arange(len(received)))
@@ -145,7 +145,8 @@ def measure(scene: Scene) -> Outcome:
 
     # A lost reference sample shows once the received stream reaches its echo.
     gap_at = gap.start + (scene.delay if scene.lost < 0 else 0)
-    lead = scene.delay + index * scene.drift_ppm / 1e6 - scene.lost * (index > gap_at) - delay
+    drifted = (index - scene.delay) * scene.drift_ppm / 1e6
+    lead = scene.delay + drifted - scene.lost * (index > gap_at) - delay
     if scene.kind == "pn":
         repeats = fft.ifft(np.abs(fft.fft(x[:1 << 15])) ** 2).real
         period = 64 + np.argmax(repeats[64:4096])
@@ -186,6 +187,15 @@ def noisy_and_fading(seed: int) -> Scene:
     return replace(two_radios(seed), snr_db=0, doppler=doppler)
 
 
+def far_apart(seed: int) -> Scene:
+    scene, rng = one_radio(seed), np.random.default_rng([seed, 5])
+    drift_ppm = rng.choice([-1, 1]) * 100 * 50 ** rng.random()
+    # Drift here is the share of the received samples that are extra, as align counts it.
+    extra = round(LENGTH * drift_ppm / 1e6)
+    return replace(scene, drift_ppm=1e6 * extra / (LENGTH + extra),
+                   carrier_offset=0 if scene.kind in REAL_KINDS else rng.uniform(-0.5, 0.5))
+
+
 def untagged_gap(seed: int) -> Scene:
     rng = np.random.default_rng([seed, 4])
     return replace(two_radios(seed), lost=int(rng.choice([-1, 1]) * 60_000 ** rng.random()))
@@ -195,6 +205,7 @@ GROUPS: dict[str, Callable[[int], Scene]] = {
     "one-radio": one_radio,
     "two-radios": two_radios,
     "0-dB-fading": noisy_and_fading,
+    "far-apart": far_apart,
     "untagged-gap": untagged_gap,
     "unrelated": lambda seed: replace(two_radios(seed), related=False),
 }

@@ -54,7 +54,7 @@ parameters:
     label: Max Offset (cycles/sample)
     category: Advanced
     dtype: real
-    default: '0.02'
+    default: '0.5'
     hide: ${ 'part' if type == 'cc' and carrier_mode == 'find' else 'all' }
 -   id: drift_mode
     label: Clock Drift
@@ -113,7 +113,7 @@ asserts:
 - ${ delay_mode == 'find' or abs(delay) <= max_delay }
 - ${ type == 'ff' or carrier_mode == 'find' or abs(carrier_offset) <= sample_rate / 2 }
 - ${ 0 <= max_carrier_offset <= 0.5 }
-- ${ drift_mode == 'find' or abs(drift_ppm) <= 1000 }
+- ${ drift_mode == 'find' or abs(drift_ppm) <= 5000 }
 - ${ 1 <= max_spread <= 2**16 }
 - ${ 0 <= report_interval <= 10**12 }
 
@@ -169,13 +169,15 @@ documentation: |-
 
     It finds the delay between the streams, of either sign, and follows the carrier offset and the drift of the sample clocks. The received stream passes as it is, except that NaN and infinities become zero. The reference is shifted, rotated and resampled, so that the earliest path comes about 4 samples after it.
 
-    An rx_time tag on either input closes a gap at once. Samples lost without a tag are found by a new search. A "locked" tag on both outputs marks each change of lock.
+    An rx_time tag on either input closes a gap at once, if the signal bears the gap out. Samples lost without a tag are found by a new search. A "locked" tag on both outputs marks each change of lock.
 
     Max Delay: how far the delay is looked for, either way.
 
     Fixed Delay: a positive one makes the reference later. It still follows drift and tagged gaps. For two streams from one radio, fix the offset and the drift at 0.
 
-    Fixed Drift: positive when the receiver's sample clock is the faster.
+    Max Offset: how far the carrier offset is looked for, nearest first. 0.5 is every offset.
+
+    Fixed Drift: up to 5000 ppm, and positive when the receiver's sample clock is the faster.
 
     Max Spread: how far ahead of the strongest path the earliest is looked for. Raise it to the estimator's number of taps, if that is more.
 

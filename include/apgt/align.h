@@ -47,7 +47,10 @@ typedef struct {
      * APGT_ALIGN_MAX_SPREAD. Default 1024, which is also the least that is used.
      */
     int max_spread;
-    /** How far the carrier offset is looked for, in cycles per sample; 0 to 0.5. Default 0.02. */
+    /**
+     * How far the carrier offset is looked for, nearest first, in cycles per sample; 0 to 0.5.
+     * Default 0.5, which is every offset.
+     */
     double max_carrier_offset;
     /** Each of these is a fixed value, as for its setter, or by default NAN to have it found. */
     double delay, carrier_offset, drift_ppm;
@@ -76,6 +79,14 @@ typedef enum {
     APGT_ALIGN_ENDED  /**< A stream has ended, and all that it allows has been read. */
 } apgt_align_need;
 
+/** What became of the gaps given to apgt_align_claim_gap(). Close ones may be judged as one. */
+typedef struct {
+    /** Gaps that the signal bore out, and that were closed; and the samples in them. */
+    uint64_t closed, closed_samples;
+    /** Gaps that it did not bear out, and that changed nothing; and the samples in them. */
+    uint64_t ignored, ignored_samples;
+} apgt_align_verdicts;
+
 typedef struct apgt_align apgt_align;
 
 APGT_API apgt_align_config apgt_align_defaults(apgt_sample_type type);
@@ -95,6 +106,13 @@ APGT_API size_t apgt_align_write(apgt_align* align, apgt_align_stream stream, co
                                  size_t count);
 /** Says that `missing` samples were lost between those written so far and the next. */
 APGT_API void apgt_align_gap(apgt_align* align, apgt_align_stream stream, uint32_t missing);
+/**
+ * The same on the word of a clock that may be wrong: the gap is closed only if the signal is found
+ * where it would then be. Output waits at the gap for the samples that tell, which are about 3000
+ * of each stream and, if the signal has moved, `missing` more of the other stream.
+ */
+APGT_API void apgt_align_claim_gap(apgt_align* align, apgt_align_stream stream, uint32_t missing);
+APGT_API apgt_align_verdicts apgt_align_gap_verdicts(const apgt_align* align);
 /** Says that no more will be written to a stream. A later write takes that back. */
 APGT_API void apgt_align_end(apgt_align* align, apgt_align_stream stream);
 /**
@@ -115,7 +133,7 @@ APGT_API apgt_alignment apgt_align_alignment(const apgt_align* align);
 /**
  * Each fixes one value, or with NAN goes back to finding it. The delay is within max_delay of 0 or
  * of the present delay; from there it still follows drift and apgt_align_gap(). The carrier offset
- * is from -0.5 to 0.5, and 0 for real streams. The drift is from -1000 to 1000.
+ * is from -0.5 to 0.5, and 0 for real streams. The drift is from -5000 to 5000.
  */
 APGT_API apgt_status apgt_align_set_delay(apgt_align* align, double delay, apgt_error* error);
 APGT_API apgt_status apgt_align_set_carrier_offset(apgt_align* align, double carrier_offset,

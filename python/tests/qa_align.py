@@ -174,7 +174,7 @@ class Tags(gr_unittest.TestCase):
 
     def test_no_tag_is_lost_or_doubled_in_resampling(self):
         tags = [tag(place, "mark", pmt.from_long(place)) for place in range(5000)]
-        for drift_ppm in (-1000, 1000):
+        for drift_ppm in (-5000, -1000, 1000, 5000):
             align = apgt.align_cc(delay=0.3, drift_ppm=drift_ppm)
             graph = Graph(align, [source(noise(6000), tags)], [source(noise(6000))]).run(100)
             offsets, marks = np.array(graph.tags(0, "mark")).T
@@ -230,7 +230,7 @@ class Control(gr_unittest.TestCase):
     def test_bad_values_are_refused_by_name(self):
         for name, value in [("max_delay", -1), ("max_delay", 1 << 30), ("sample_rate", 0),
                             ("delay", np.nan), ("delay", 1e5), ("carrier_offset", 0.6),
-                            ("drift_ppm", 2000), ("report_interval", -1), ("max_spread", 0),
+                            ("drift_ppm", 5001), ("report_interval", -1), ("max_spread", 0),
                             ("max_carrier_offset", 1)]:
             with self.assertRaisesRegex(ValueError, name):
                 apgt.align_cc(**{name: value})

@@ -19,11 +19,12 @@ namespace gr::apgt
  * to match it, which leaves the earliest path about 4 samples after it; its tags move with it.
  * apgt/align.h has the details and the limits of each value.
  *
- * An "rx_time" tag on either input closes a gap at once, given an "rx_rate" tag or a sample_rate. A
- * "locked" tag on both outputs marks each change of lock. Message port "report" sends a dict of
- * sample_index, sample_rate, locked, delay, carrier_offset, drift_ppm and bad_samples every
- * report_interval() samples. Port "command" takes a dict or a pair whose keys are "reset", or the
- * name of a setter without its "set_"; there nil or "auto" stands for std::nullopt.
+ * An "rx_time" tag on either input closes a gap at once, given an "rx_rate" tag or a sample_rate,
+ * if the signal bears the gap out. A "locked" tag on both outputs marks each change of lock.
+ * Message port "report" sends a dict of sample_index, sample_rate, locked, delay, carrier_offset,
+ * drift_ppm and bad_samples every report_interval() samples. Port "command" takes a dict or a pair
+ * whose keys are "reset", or the name of a setter without its "set_"; there nil or "auto" stands
+ * for std::nullopt.
  *
  * Every method may be called from any thread while the flowgraph runs. A value out of range
  * throws std::invalid_argument and changes nothing.
@@ -48,7 +49,7 @@ public:
      */
     static sptr make(int max_delay = 65536, double sample_rate = 1.0, setting delay = {},
                      setting carrier_offset = {}, setting drift_ppm = {},
-                     int64_t report_interval = 8192, double max_carrier_offset = 0.02,
+                     int64_t report_interval = 8192, double max_carrier_offset = 0.5,
                      int max_spread = 1024);
 
     /// In samples: received sample n goes out beside reference sample n - delay.

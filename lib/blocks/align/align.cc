@@ -7,6 +7,7 @@
 #include "support/core.h"
 #include "support/fair_mutex.h"
 #include "support/report.h"
+#include "support/sample_count.h"
 
 #include <apgt/align.h>
 #include <gnuradio/apgt/align.h>
@@ -173,6 +174,7 @@ public:
     {
         const std::scoped_lock lock(d_mutex);
         d_stall_watch.start(*this);
+        d_count.start(*this);
         return true;
     }
 
@@ -210,6 +212,7 @@ public:
         for (int count = 1; count > 0 && done < room; done += count)
             count = give(static_cast<T*>(out[0]) + done, static_cast<T*>(out[1]) + done,
                          this->nitems_written(1) + done, room - done);
+        log_gaps();
         if (bad_samples() > 0)
             warn_once(d_warned_of_samples, "skipping NaN, infinite or absurdly large samples; "
                                            "bad_samples() counts them");
@@ -242,6 +245,23 @@ private:
             this->d_logger->warn("{}", message);
     }
 
+    /// A wrong clock claims a gap at every stamp, so those are logged ever more seldom.
+    void log_gaps()
+    {
+        const apgt_align_verdicts now = call(apgt_align_gap_verdicts);
+        if (now.closed > d_logged.closed)
+            this->d_logger->info("closed a gap of {} samples that rx_time showed",
+                                 now.closed_samples - d_logged.closed_samples);
+        d_logged.closed = now.closed;
+        d_logged.closed_samples = now.closed_samples;
+        if (now.ignored <= 2 * d_logged.ignored)
+            return;
+        this->d_logger->warn("ignoring rx_time, which shows {} lost samples that the signal does "
+                             "not bear out; behind a decimator, check rx_rate",
+                             now.ignored_samples - d_logged.ignored_samples);
+        d_logged = now;
+    }
+
     /// The items waiting at an input, and whether they are its last.
     std::pair<int, bool> look_at(int port) const
     {
@@ -270,22 +290,25 @@ private:
             return 0;
         const apgt_alignment alignment = apgt_align_alignment(core());
         const uint64_t interval = has_listeners(*this, keys().port) ? report_interval() : 0;
-        const uint64_t most = interval > 0 ? interval - offset % interval : room;
+        const uint64_t most = interval > 0 ? interval - d_count.next() % interval : room;
         const size_t count = apgt_align_read(core(), floats(reference), floats(received),
                                              std::min<uint64_t>(room, most));
         if (std::exchange(d_tagged_lock, alignment.locked) != alignment.locked)
             for (const auto stream : both_streams)
                 this->add_item_tag(stream, offset, keys().locked, pmt::from_bool(alignment.locked),
                                    this->alias_pmt());
+        for (const auto& tag : d_count.announcement())
+            this->add_item_tag(APGT_ALIGN_RECEIVED, tag);
         if (alignment.locked)
             d_stall_watch.relax();
         forward_tags(APGT_ALIGN_RECEIVED, double(d_given), 1, offset, count);
         forward_tags(APGT_ALIGN_REFERENCE, double(d_given) - alignment.delay,
                      1 - alignment.drift_ppm / 1e6, offset, count);
         d_given += count;
+        d_count.advance(count);
         if (interval > 0 && count == most)
             publish_bounded(*this, keys().port,
-                            describe(apgt_align_alignment(core()), offset + count, d_sample_rate),
+                            describe(apgt_align_alignment(core()), d_count.next(), d_sample_rate),
                             0);
         return int(count);
     }
@@ -347,6 +370,8 @@ private:
     std::array<backlog<T>, 2> d_backlogs;
     stall_watch d_stall_watch;
     uint64_t d_given = 0;
+    sample_count d_count;
+    apgt_align_verdicts d_logged{};
     setting d_carrier_offset;
     std::atomic<double> d_sample_rate{1};
     std::atomic<double> d_max_carrier_offset;

@@ -30,7 +30,7 @@ size_t align_input::write(const float* samples, size_t count, std::vector<gr::ta
             continue;
         tag.offset = d_written;
         if (const uint32_t missing = d_clock.missing_before(tag, sample_rate))
-            apgt_align_gap(d_core, d_stream, missing);
+            apgt_align_claim_gap(d_core, d_stream, missing);
         d_tags.push_back(tag);
     }
     return done + write(samples + done * d_width, count - done);

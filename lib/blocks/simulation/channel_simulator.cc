@@ -5,6 +5,7 @@
 #include "support/core.h"
 #include "support/fair_mutex.h"
 #include "support/report.h"
+#include "support/sample_count.h"
 
 #include <apgt/simulator.h>
 #include <gnuradio/apgt/channel_simulator.h>
@@ -138,9 +139,17 @@ public:
         call(apgt_simulator_process, floats(reference), floats(received), count);
     }
 
+    bool start() override
+    {
+        d_count.start(*this);
+        return true;
+    }
+
     int work(int count, gr_vector_const_void_star& in, gr_vector_void_star& out) override
     {
-        const uint64_t start = this->nitems_written(0);
+        for (const auto& tag : d_count.announcement())
+            this->add_item_tag(0, tag);
+        const uint64_t start = d_count.next();
         const uint64_t interval = has_listeners(*this, keys().port) ? report_interval() : 0;
         if (interval > 0 && start == 0)
             send_report(0);
@@ -153,6 +162,7 @@ public:
             if (interval > 0 && (start + done) % interval == 0)
                 send_report(start + done);
         }
+        d_count.advance(count);
         return count;
     }
 
@@ -237,6 +247,7 @@ private:
     const core_ptr<apgt_simulator> d_core;
     mutable fair_mutex d_mutex;
     commands d_commands;
+    sample_count d_count;
     std::atomic<int64_t> d_report_interval{0};
 };
 

@@ -6,6 +6,7 @@
 #include "fair_mutex.h"
 #include "late_tags.h"
 #include "report.h"
+#include "sample_count.h"
 
 #include <gnuradio/apgt/tracker.h>
 #include <gnuradio/io_signature.h>
@@ -82,7 +83,10 @@ public:
     bool check_topology(int /*inputs*/, int /*outputs*/) override
     {
         const int fitting = buffer_bytes / this->input_signature()->sizeof_stream_item(0);
-        if (this->max_output_buffer(0) <= 0)
+        // It then stores the size as the limit, which must not be taken for the user's next time.
+        const long limit = this->max_output_buffer(0);
+        d_enlarging = limit <= 0 || limit == d_enlarged_size;
+        if (d_enlarging)
             this->set_output_multiple(std::clamp(fitting, 2, buffer_items) / 2);
         return true;
     }
@@ -90,7 +94,9 @@ public:
     bool start() override
     {
         this->set_output_multiple(1);
-        d_late_tags.clear();
+        d_enlarged_size = d_enlarging ? this->max_output_buffer(0) : 0;
+        d_late_tags.restart();
+        d_count.start(*this);
         return true;
     }
 
@@ -98,11 +104,16 @@ public:
     {
         const size_t width = this->input_signature()->sizeof_stream_item(0) / sizeof(T);
         const uint64_t start = this->nitems_read(1);
+        if (start == 0) {
+            std::vector<gr::tag_t> tags;
+            this->get_tags_in_range(tags, 1, 0, 1);
+            d_count.catch_up(tags);
+        }
         const uint64_t interval = has_listeners(*this, keys().port) ? report_interval() : 0;
         for (size_t done = 0; done < size_t(count);) {
             size_t run = count - done;
             if (interval > 0)
-                run = std::min<uint64_t>(run, interval - (start + done) % interval);
+                run = std::min<uint64_t>(run, interval - d_count.next() % interval);
             // A lock per run, and not per call, lets getters in when the algorithm is slow.
             const std::scoped_lock lock(d_mutex);
             run = std::min(run, longest_run());
@@ -112,8 +123,9 @@ public:
                 out.size() > 1 ? floats(static_cast<T*>(out[1]) + done) : nullptr, run);
             done += run;
             after_run(start + done - run, start + done);
-            if (interval > 0 && (start + done) % interval == 0)
-                send_report(start + done);
+            d_count.advance(run);
+            if (interval > 0 && d_count.next() % interval == 0)
+                send_report(d_count.next());
         }
         forward_tags(start, start + count, int(out.size()));
         d_warnings.check_samples(*this->d_logger, bad_samples());
@@ -213,6 +225,9 @@ private:
     const tracker_functions<Object> d_functions;
     const int d_latency;
     std::atomic<int64_t> d_report_interval{0};
+    sample_count d_count;
+    bool d_enlarging = false;
+    long d_enlarged_size = 0;
     late_tags d_late_tags;
     warnings d_warnings;
 };

@@ -5,6 +5,7 @@
 #include "candidate.h"
 #include "search.h"
 #include "steering.h"
+#include "trial.h"
 
 #include "core/common/error.h"
 #include "core/common/numbers.h"
@@ -18,10 +19,11 @@ enum {
     SLACK = 65536, /* room to write ahead beyond max_delay, for the buffers of two radios */
     TAIL = 16,     /* a shifted reference is padded so far, as it runs ahead of the earliest path */
     GHOST_PASSES = 2, /* one may fall on a stretch where the reference repeats exactly */
+    LOST_PASSES = 2,  /* of the search, after which the channel is taken to be out of its reach */
     LONG_RUN = 16     /* non-finite received samples in a row, after which the reference is muted */
 };
 
-static const double MAX_DRIFT_PPM = 1000;
+static const double MAX_DRIFT_PPM = 5000;
 
 struct apgt_align {
     apgt_pool pool;
@@ -32,6 +34,8 @@ struct apgt_align {
     apgt_track track;
     apgt_steering steering;
     apgt_resampler resampler;
+    apgt_claims claims[2]; /* for each apgt_align_stream */
+    apgt_trial trial;
     int searched_moves; /* the track's moves when the search was last restarted */
     bool frozen;
 
@@ -48,7 +52,7 @@ apgt_align_config apgt_align_defaults(apgt_sample_type type)
     return (apgt_align_config){.type = type,
                                .max_delay = 65536,
                                .max_spread = 1024,
-                               .max_carrier_offset = 0.02,
+                               .max_carrier_offset = 0.5,
                                .delay = NAN,
                                .carrier_offset = NAN,
                                .drift_ppm = NAN};
@@ -66,6 +70,8 @@ static void allocate(apgt_align* align)
     const int capacity = align->history + config->max_delay + SLACK;
     apgt_timeline_init(&align->reference, pool, config->type, capacity);
     apgt_timeline_init(&align->received, pool, config->type, capacity);
+    apgt_claims_init(&align->claims[APGT_ALIGN_REFERENCE], pool, align->reference.gap_capacity);
+    apgt_claims_init(&align->claims[APGT_ALIGN_RECEIVED], pool, align->received.gap_capacity);
 }
 
 apgt_align* apgt_align_create(const apgt_align_config* config, apgt_error* error)
@@ -122,6 +128,7 @@ static apgt_course* break_hop(apgt_align* align)
 static void search_afresh(apgt_align* align)
 {
     apgt_track_reset(&align->track);
+    apgt_trial_drop(&align->trial);
     apgt_search_restart(&align->search, break_hop(align)->time);
 }
 
@@ -147,11 +154,10 @@ static void search(apgt_align* align, const apgt_views* views, bool held)
     apgt_track* track = &align->track;
     const apgt_search_range range = search_range(align);
     apgt_search_allow(&align->search, views, &range, !held);
-    for (apgt_course found; apgt_search_next(&align->search, views, &range, &found);) {
-        found.drift = range.around.drift;
-        if (held && !apgt_candidate_is_original(track, views, &found))
+    for (apgt_find found; apgt_search_next(&align->search, views, &range, &found);) {
+        if (held && !apgt_candidate_is_original(track, views, &found.course))
             continue;
-        if (apgt_candidate_adopt(track, views, found, &range.around, !held))
+        if (apgt_candidate_adopt(track, views, &found, &range.around, !held))
             return;
     }
 }
@@ -196,25 +202,72 @@ static int64_t reference_left(const apgt_align* align)
            apgt_course_position(&course);
 }
 
+/* Judges the claims that a hop reaches, whose reference ends at the time `needed`. */
+static apgt_align_need judge_claims(apgt_align* align, int64_t needed)
+{
+    const bool held = align->track.found && align->track.misses == 0;
+    const apgt_trial_scene scene = {
+        .reference = &align->reference,
+        .received = &align->received,
+        .track = &align->track,
+        .course = align->steering.course,
+        .index = align->index,
+        .reach = align->config.max_delay + APGT_TRIAL_ROOM,
+        .history = align->history,
+        .lost = align->frozen || (!held && apgt_search_passes(&align->search) >= LOST_PASSES)};
+    const int64_t ends[] = {apgt_timeline_index(&align->reference, needed), align->index + 1};
+    for (apgt_align_stream stream = 0; stream <= APGT_ALIGN_RECEIVED; stream++)
+        apgt_trial_open(&align->trial, &scene, stream,
+                        apgt_claims_take(&align->claims[stream], ends[stream]));
+    const int64_t open = align->trial.open;
+    const apgt_align_need need = apgt_trial_hear(&align->trial, &scene);
+    /* What the search failed to find before a gap was closed says nothing of the time after. */
+    if (align->trial.open != open && !held && !align->trial.discredited)
+        apgt_search_restart(&align->search, scene.course.time);
+    return need;
+}
+
+/* Received samples until the next claim on them. */
+static int64_t until_claim(const apgt_align* align)
+{
+    return apgt_claims_next(&align->claims[APGT_ALIGN_RECEIVED]) - align->index;
+}
+
+/* Makes the hop that holds `time`, unless it needs more samples or a gap closes there. */
+static apgt_align_need render(apgt_align* align, int64_t time)
+{
+    const apgt_course* course = &align->steering.course;
+    const int64_t needed = apgt_course_position(course) + HOP + APGT_RESAMPLER_REACH;
+    if (apgt_timeline_end(&align->reference) < needed && !align->reference.ended)
+        return APGT_ALIGN_NEEDS_REFERENCE;
+    const apgt_align_need need = judge_claims(align, needed);
+    int64_t run = 0;
+    if (need != APGT_ALIGN_READY ||
+        apgt_timeline_time(&align->received, align->index, &run) != time)
+        return need;
+    align->reference_seen = APGT_MAX(align->reference_seen, needed);
+    apgt_resampler_run(&align->resampler, &align->reference, course);
+    align->hop = RENDERED;
+    return need;
+}
+
 static apgt_align_need prepare(apgt_align* align)
 {
     const apgt_course* course = &align->steering.course;
-    int64_t run = 0;
-    const int64_t time = apgt_timeline_time(&align->received, align->index, &run);
-    if (run == 0)
-        return align->received.ended || (align->hop == RENDERED && reference_left(align) <= 0)
-                   ? APGT_ALIGN_ENDED
-                   : APGT_ALIGN_NEEDS_RECEIVED;
-    if (align->hop == UNDECIDED || align->given == HOP || time != course->time + align->given)
-        decide(align, time);
-    if (align->hop == DECIDED) {
-        const int64_t needed = apgt_course_position(course) + HOP + APGT_RESAMPLER_REACH;
-        if (apgt_timeline_end(&align->reference) < needed && !align->reference.ended)
-            return APGT_ALIGN_NEEDS_REFERENCE;
-        align->reference_seen = APGT_MAX(align->reference_seen, needed);
-        apgt_resampler_run(&align->resampler, &align->reference, course);
-        align->hop = RENDERED;
-    }
+    do {
+        int64_t run = 0;
+        const int64_t time = apgt_timeline_time(&align->received, align->index, &run);
+        if (run == 0)
+            return align->received.ended || (align->hop == RENDERED && reference_left(align) <= 0)
+                       ? APGT_ALIGN_ENDED
+                       : APGT_ALIGN_NEEDS_RECEIVED;
+        if (align->hop == UNDECIDED || align->given == HOP || time != course->time + align->given ||
+            (align->given > 0 && until_claim(align) == 0))
+            decide(align, time);
+        const apgt_align_need need = align->hop == DECIDED ? render(align, time) : APGT_ALIGN_READY;
+        if (need != APGT_ALIGN_READY)
+            return need;
+    } while (align->hop != RENDERED);
     return reference_left(align) > 0 ? APGT_ALIGN_READY : APGT_ALIGN_ENDED;
 }
 
@@ -251,6 +304,7 @@ size_t apgt_align_read(apgt_align* align, float* aligned, float* received, size_
     const int64_t time = apgt_timeline_time(&align->received, align->index, &run);
     const int64_t left = reference_left(align);
     run = APGT_MIN(APGT_MIN(run, left), HOP - align->given);
+    run = APGT_MIN(run, until_claim(align));
     const int count = (int)APGT_MIN((size_t)run, room);
     memcpy(aligned, align->resampler.output + align->given * width, sizeof(float) * count * width);
     apgt_timeline_copy(&align->received, time, count, received, align->flags);
@@ -282,7 +336,18 @@ size_t apgt_align_write(apgt_align* align, apgt_align_stream stream, const float
 
 void apgt_align_gap(apgt_align* align, apgt_align_stream stream, uint32_t missing)
 {
-    apgt_timeline_gap(line_of(align, stream), missing);
+    apgt_timeline* line = line_of(align, stream);
+    apgt_timeline_gap(line, line->written, missing);
+}
+
+void apgt_align_claim_gap(apgt_align* align, apgt_align_stream stream, uint32_t missing)
+{
+    apgt_claims_add(&align->claims[stream], (apgt_claim){line_of(align, stream)->written, missing});
+}
+
+apgt_align_verdicts apgt_align_gap_verdicts(const apgt_align* align)
+{
+    return align->trial.verdicts;
 }
 
 void apgt_align_end(apgt_align* align, apgt_align_stream stream)

@@ -15,6 +15,17 @@ static const float SUBSTANTIAL = 600;
 static const double AS_GOOD = 0.7;
 /* A ghost is at least this much weaker than its original. */
 static const float GHOSTLY = 3;
+/* Cycles per sample; further apart than the Doppler shifts of any paths that can be followed. */
+static const double OTHER_CARRIER = 2e-3;
+/* A drift nearer than this to the expected one is left to the track, which measures it better. */
+static const double OTHER_DRIFT = 300e-6;
+/* Another drift must fit better by this many standard deviations of the noise. */
+static const double DRIFT_EVIDENCE = 3;
+/* Fading paths feign a drift that fits up to this much better; the track must be free to undo it.
+ */
+static const double FEIGNED = 1.5;
+/* The share of a measured drift by which it may be wrong: if it may be feigned, and if not. */
+static const double ROUGHLY = 0.5, CLOSELY = 0.1;
 
 static bool shows_path(apgt_snapshot* snapshot, const apgt_views* views, const apgt_course* course)
 {
@@ -59,11 +70,55 @@ static bool prefer_frequency(apgt_snapshot* snapshot, const apgt_views* views, a
     return true;
 }
 
-bool apgt_candidate_adopt(apgt_track* track, const apgt_views* views, apgt_course course,
+/*
+ * Moves a course to another drift, if the block clearly shows one around `delay`, which fits at
+ * least least_gain times as well. Returns the doubt of that drift, or 0. Spoils the snapshot.
+ */
+static double find_drift(apgt_track* track, const apgt_views* views, apgt_course* course,
+                         double delay, double least_gain)
+{
+    apgt_snapshot* snapshot = &track->snapshot;
+    apgt_course slanted = *course;
+    slanted.delay = delay;
+    if (!apgt_slant_fit(&track->slant, snapshot, views, &slanted))
+        return 0;
+    if (!isnan(track->fixed_frequency))
+        slanted.frequency = course->frequency;
+    const double change = fabs(slanted.drift - course->drift);
+    if (change < OTHER_DRIFT || !shows_path(snapshot, views, &slanted))
+        return 0;
+    const double fit = apgt_snapshot_top_fit(snapshot), strength = snapshot->strength;
+    apgt_course expected = slanted;
+    expected.drift = course->drift;
+    if (!apgt_snapshot_take(snapshot, views, &expected))
+        return 0;
+    const double gain = fit / apgt_snapshot_top_fit(snapshot);
+    if (gain < least_gain || 2 * strength * (1 - 1 / gain) < DRIFT_EVIDENCE * DRIFT_EVIDENCE)
+        return 0;
+    *course = slanted;
+    return change * (gain > FEIGNED ? CLOSELY : ROUGHLY);
+}
+
+/* How much later than its course the last snapshot's peak is, in samples. */
+static double peak_delay(const apgt_snapshot* snapshot)
+{
+    const int peak = inner_peak(snapshot);
+    return (peak + apgt_top_offset(snapshot->power + peak) - snapshot->cells / 2.0) / CELLS;
+}
+
+bool apgt_candidate_adopt(apgt_track* track, const apgt_views* views, const apgt_find* find,
                           const apgt_course* present, bool may_resume)
 {
     apgt_snapshot* snapshot = &track->snapshot;
-    if (!shows_path(snapshot, views, &course))
+    apgt_course course = find->course;
+    const bool shown = shows_path(snapshot, views, &course);
+    if (!shown && !find->striking)
+        return false;
+    /* Only drift excuses a find that a block does not bear out. */
+    const bool smeared = !shown || !find->checked;
+    const double delay = course.delay + (shown ? peak_delay(snapshot) : 0);
+    const double doubt = find_drift(track, views, &course, delay, smeared ? FEIGNED : 1);
+    if ((smeared && doubt == 0) || !shows_path(snapshot, views, &course))
         return false;
     double variance = 0;
     if (isnan(track->fixed_frequency)) {
@@ -74,28 +129,29 @@ bool apgt_candidate_adopt(apgt_track* track, const apgt_views* views, apgt_cours
     if ((snapshot->strength < OBVIOUS && !confirm(snapshot, views, &course)) ||
         !shows_path(snapshot, views, &course))
         return false;
-    if (track->found && may_resume && apgt_track_resume(track, views, course))
+    const bool same_clock =
+        doubt == 0 || fabs(course.drift - track->delay.slope) < DRIFT_EVIDENCE * doubt;
+    if (track->found && may_resume && same_clock && apgt_track_resume(track, views, course))
         return true;
 
-    const int peak = inner_peak(snapshot);
-    course.delay +=
-        (peak + apgt_top_offset(snapshot->power + peak) - snapshot->cells / 2.0) / CELLS;
+    course.delay += peak_delay(snapshot);
     if (!shows_path(snapshot, views, &course))
         return false;
-    apgt_track_start(track, views, &course);
+    apgt_track_start(track, views, &course, doubt);
 
     const double period = (double)track->profile.period / CELLS, near = present->delay;
     if (period > 0 && fabs(course.delay - near) > period / 2) {
         course.delay = near + remainder(course.delay - near, period);
         if (shows_path(snapshot, views, &course))
-            apgt_track_start(track, views, &course);
+            apgt_track_start(track, views, &course, doubt);
     }
     return true;
 }
 
 bool apgt_candidate_wanted(const apgt_track* track)
 {
-    return track->strength < SUBSTANTIAL && !track->profile.period;
+    return track->strength < SUBSTANTIAL &&
+           (!track->profile.period || isnan(track->fixed_frequency));
 }
 
 bool apgt_candidate_is_original(apgt_track* track, const apgt_views* views,
@@ -104,13 +160,16 @@ bool apgt_candidate_is_original(apgt_track* track, const apgt_views* views,
     apgt_snapshot* snapshot = &track->snapshot;
     const apgt_course own = apgt_track_course(track, course->time);
     const double apart = course->delay - own.delay;
-    if (fabs(apart) * CELLS <= snapshot->cells / 2.0 || !shows_path(snapshot, views, course) ||
+    const bool other_carrier =
+        fabs(remainder(course->frequency - own.frequency, 1)) > OTHER_CARRIER;
+    const bool other_delay = fabs(apart) * CELLS > snapshot->cells / 2.0 && !track->profile.period;
+    if (!(other_carrier || other_delay) || !shows_path(snapshot, views, course) ||
         snapshot->strength < GHOSTLY / 2 * track->strength)
         return false;
     const double fit = snapshot->fit;
     if (apgt_snapshot_take(snapshot, views, &own) && fit < GHOSTLY * snapshot->fit)
         return false;
     /* Otherwise it is only a strong echo, far away. */
-    return apgt_snapshot_take_repeat(snapshot, views, &own, apart) &&
-           snapshot->strength > APGT_CERTAIN * 2 / 3;
+    return other_carrier || (apgt_snapshot_take_repeat(snapshot, views, &own, apart) &&
+                             snapshot->strength > APGT_CERTAIN * 2 / 3);
 }

@@ -39,16 +39,10 @@ static void copy_complex(apgt_excerpt* excerpt, const apgt_view* view, int64_t t
         out[2 * i] = excerpt->spectrum[i];
 }
 
-bool apgt_excerpt_take(apgt_excerpt* excerpt, const apgt_view* view, int64_t time, int count,
-                       int offset)
+/* Takes out the mean of the good samples, and scales them to unit energy. */
+static bool normalize(apgt_excerpt* excerpt, float* samples, int count, float peak)
 {
     const apgt_resample_kernels* kernels = excerpt->kernels;
-    float* samples = excerpt->samples + 2 * offset;
-    copy_complex(excerpt, view, time, count, offset);
-    const float peak = view->line->screen.kernels->copy_peak(samples, excerpt->spectrum, 2 * count);
-    if (peak == 0)
-        return false;
-
     float mean[2];
     kernels->sum(samples, count, mean);
     mean[0] /= (float)excerpt->good;
@@ -64,6 +58,25 @@ bool apgt_excerpt_take(apgt_excerpt* excerpt, const apgt_view* view, int64_t tim
     kernels->center(samples, count, (const float[2]){0, 0}, 1 / sqrtf(energy));
     excerpt->energy = (double)energy * peak * peak;
     return true;
+}
+
+bool apgt_excerpt_take(apgt_excerpt* excerpt, const apgt_view* view, int64_t time, int count,
+                       int offset)
+{
+    float* samples = excerpt->samples + 2 * offset;
+    copy_complex(excerpt, view, time, count, offset);
+    const float peak = view->line->screen.kernels->copy_peak(samples, excerpt->spectrum, 2 * count);
+    return peak != 0 && normalize(excerpt, samples, count, peak);
+}
+
+bool apgt_excerpt_drop_carrier(apgt_excerpt* excerpt, int count, int spacing)
+{
+    float *samples = excerpt->samples, *products = excerpt->spectrum;
+    const int kept = count - spacing;
+    excerpt->kernels->multiply_conjugate(samples, samples + 2 * spacing, products, kept);
+    memcpy(samples, products, 2 * sizeof *samples * kept);
+    memset(samples + 2 * kept, 0, 2 * sizeof *samples * spacing);
+    return normalize(excerpt, samples, count, 1 / (float)count);
 }
 
 void apgt_excerpt_whiten(apgt_excerpt* excerpt, const apgt_fft* fft, int count)

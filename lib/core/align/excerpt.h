@@ -40,6 +40,12 @@ bool apgt_excerpt_take(apgt_excerpt* excerpt, const apgt_view* view, int64_t tim
                        int offset);
 
 /*
+ * Multiplies each of the first count samples by the conjugate of the one `spacing` later, which
+ * turns a carrier offset into a fixed phase. Returns false if the products do not vary.
+ */
+bool apgt_excerpt_drop_carrier(apgt_excerpt* excerpt, int count, int spacing);
+
+/*
  * Transforms a reference of `count` samples, and divides by its power spectrum where that is
  * strong. Correlation peaks are then as sharp as its bandwidth allows, and a tone counts for
  * little.

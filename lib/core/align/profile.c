@@ -232,6 +232,11 @@ static double match(const apgt_profile* profile, const float* power, int shift)
     return sum;
 }
 
+double apgt_profile_match(const apgt_profile* profile, const float* power)
+{
+    return match(profile, power, 0);
+}
+
 bool apgt_profile_has_path(const apgt_profile* profile, int cell)
 {
     return cell >= 0 && cell < profile->cells &&

@@ -42,6 +42,8 @@ int apgt_profile_find_earliest(apgt_profile* profile);
 bool apgt_profile_has_path(const apgt_profile* profile, int cell);
 /* Whether a snapshot shows any of the paths, `shift` later than here. */
 bool apgt_profile_seen(const apgt_profile* profile, const float* power, int shift);
+/* The snapshot's power, weighted by the profile's. */
+double apgt_profile_match(const apgt_profile* profile, const float* power);
 /* How alike the snapshot is at that shift, from 0 to 1. */
 double apgt_profile_likeness(const apgt_profile* profile, const float* power, double shift);
 /* The shift within `reach` at which the snapshot is most alike; of several, the smallest. */

@@ -2,13 +2,13 @@
 /* Makes the aligned reference, one hop at a time. */
 #pragma once
 
+#include "interpolator.h"
 #include "timeline.h"
-
-#include "kernels/resample.h"
 
 enum {
     APGT_ALIGN_HOP = 512, /* samples between decisions; also the most that output waits for */
-    APGT_RESAMPLER_REACH = APGT_RESAMPLE_TAPS / 2 + 2 /* reference used beyond a hop, each way */
+    /* Reference used beyond a hop, each way: the taps, a fraction, and the fastest drift. */
+    APGT_RESAMPLER_REACH = APGT_RESAMPLE_TAPS / 2 + 4
 };
 
 /* Where the reference lies in the received stream, at one received time and from then on. */
@@ -24,8 +24,7 @@ apgt_course apgt_course_at(apgt_course course, int64_t time);
 int64_t apgt_course_position(const apgt_course* course);
 
 typedef struct {
-    const apgt_resample_kernels* kernels;
-    float* table; /* a row of taps for each fraction of a sample */
+    apgt_interpolator interpolator;
     float *input, *output;
     uint8_t* flags;
 } apgt_resampler;

@@ -2,7 +2,8 @@
 /*
  * Looks for the reference over delay and carrier offset. Delays are cut into tiles, one FFT wide,
  * which are tried from the present delay outwards, each on the newest samples that suit it. The
- * work is rationed per sample.
+ * work is rationed per sample. Most of it goes to carriers near the expected one; the rest are
+ * cut into rings around that, which are tried from the inside out.
  */
 #pragma once
 
@@ -12,14 +13,21 @@
 enum {
     APGT_SEARCH_SIZE = 4096,      /* of the FFTs; they stay in the first-level cache */
     APGT_SEARCH_LOOKBACK = 32768, /* how long a burst stays worth searching with */
-    APGT_SEARCH_SCANS = 6
+    APGT_SEARCH_SCANS = 12
 };
 
 typedef struct {
-    apgt_course around; /* the delay to start from, and the frequency to try first */
+    apgt_course around; /* the delay to start from, and the frequency and drift to expect */
     int reach;          /* samples of delay, either way */
     double low, high;   /* the frequencies allowed */
 } apgt_search_range;
+
+/* A likely course for some path. At least one of the two signs of it is there. */
+typedef struct {
+    apgt_course course;
+    bool striking; /* it stands far out in a snippet, which drift smears less than a block */
+    bool checked;  /* it shows in a block */
+} apgt_find;
 
 typedef struct {
     int turn; /* 0 is the tile at the center, and then they alternate sides */
@@ -30,10 +38,11 @@ typedef struct {
 typedef struct {
     apgt_fft* fft;
     apgt_excerpt reference, received;
+    apgt_interpolator interpolator;
     float *product, *lags;
     apgt_scan scans[APGT_SEARCH_SCANS];
     int64_t since; /* received samples before this time are from an alignment that has gone */
-    double spent;  /* transforms since then */
+    double spent;  /* transforms since then, on near carriers */
     double level;  /* the reference's power when it is sending */
     int64_t level_time;
 } apgt_search;
@@ -43,11 +52,11 @@ void apgt_search_init(apgt_search* search, apgt_pool* pool);
 void apgt_search_free(apgt_search* search);
 void apgt_search_restart(apgt_search* search, int64_t since);
 
-/* Allows the work of one more hop: at every frequency, or only at the expected one. */
+/* Allows the work of one more hop: with or without the scans that sweep through frequencies. */
 void apgt_search_allow(apgt_search* search, const apgt_views* views, const apgt_search_range* range,
                        bool sweep);
 /* How often every delay has been tried at the expected frequency. */
 int apgt_search_passes(const apgt_search* search);
-/* Works until it has a likely course for some path, or until it may do no more. */
+/* Works until it has a find, or until it may do no more. */
 bool apgt_search_next(apgt_search* search, const apgt_views* views, const apgt_search_range* range,
-                      apgt_course* found);
+                      apgt_find* found);

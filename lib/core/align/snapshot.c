@@ -38,6 +38,7 @@ void apgt_snapshot_init(apgt_snapshot* snapshot, apgt_pool* pool, apgt_sample_ty
     pool->failed |= !snapshot->fft || !snapshot->wide_fft;
     apgt_excerpt_init(&snapshot->reference, pool, size);
     apgt_excerpt_init(&snapshot->received, pool, size);
+    apgt_interpolator_init(&snapshot->interpolator, pool, BLOCK);
     snapshot->wide_spectrum = APGT_TAKE(pool, float, 2 * APGT_CELLS_PER_SAMPLE * size);
     snapshot->response = APGT_TAKE(pool, apgt_scalar, APGT_CELLS_PER_SAMPLE * size);
     snapshot->power = APGT_TAKE(pool, float, snapshot->cells);
@@ -133,6 +134,9 @@ bool apgt_snapshot_take(apgt_snapshot* snapshot, const apgt_views* views, const 
     /* The response keeps the phase that the carrier has in the middle of the block. */
     snapshot->received.kernels->rotate(snapshot->received.samples + 2 * lags, BLOCK,
                                        course->frequency * BLOCK / 2, -course->frequency);
+    /* On the reference's clock, the paths stand still. */
+    apgt_stretch(&snapshot->interpolator, snapshot->received.samples + 2 * lags, BLOCK,
+                 -course->drift / (1 - course->drift));
     const float share = apgt_energy(APGT_COMPLEX, snapshot->reference.samples + lags, BLOCK);
     snapshot->scale = sqrt(snapshot->received.energy / snapshot->reference.energy) / share;
     if (!(share > 0) || !correlate(snapshot, course->delay - (double)delay))
@@ -172,6 +176,13 @@ double apgt_top_offset(const float* power)
     const double early = sqrtf(fmaxf(power[-1], 0)), late = sqrtf(fmaxf(power[1], 0));
     const double bend = 2 * sqrtf(fmaxf(power[0], 0)) - early - late;
     return bend > 0 ? APGT_CLAMP((late - early) / (2 * bend), -1, 1) : 0;
+}
+
+double apgt_snapshot_top_fit(const apgt_snapshot* snapshot)
+{
+    const float* power = snapshot->power + APGT_CLAMP(snapshot->peak, 1, snapshot->cells - 2);
+    const double rise = apgt_top_offset(power) * (sqrtf(power[1]) - sqrtf(power[-1])) / 4;
+    return snapshot->fit * pow(1 + rise / sqrtf(snapshot->strength), 2);
 }
 
 static int nearest_lag(const apgt_snapshot* snapshot, int cell)

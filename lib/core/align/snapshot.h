@@ -26,6 +26,7 @@ typedef struct {
     int cells; /* the course's own delay is at cells / 2 */
     apgt_fft *fft, *wide_fft;
     apgt_excerpt reference, received;
+    apgt_interpolator interpolator;
     float *taper, *wide_spectrum, *envelope;
     apgt_scalar* response;
     float* power;    /* in units of the noise in a cell */
@@ -60,5 +61,7 @@ bool apgt_snapshot_take_repeat(apgt_snapshot* snapshot, const apgt_views* views,
 
 /* The power of the reference in the block that a snapshot on this course would use. */
 double apgt_snapshot_level(const apgt_views* views, const apgt_course* course);
+/* The last snapshot's fit at the top of its peak, which may lie between cells. */
+double apgt_snapshot_top_fit(const apgt_snapshot* snapshot);
 /* Where the top of a pulse lies, in cells from the one at `power`. */
 double apgt_top_offset(const float* power);

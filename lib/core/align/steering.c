@@ -20,6 +20,9 @@ static const double UNTRACKABLE = 3e-4;
  * samples. Fading moves the delay of such a reference less. */
 static const double MOVED = 1;
 
+/* A drift that is too fast for an estimator, which then has nothing to lose by a jump. */
+static const double RACING = 300e-6;
+
 /* Over millions of samples, fading can feign a drift of up to this much. */
 static const double CREEP = 0.5e-6;
 /* Samples over which a rate is brought to a new value, at least and at most. */
@@ -83,7 +86,15 @@ static void steer_drift(apgt_steering* steering, const apgt_track* track, const 
     const double width = track->profile.width / APGT_CELLS_PER_SAMPLE;
     const double enough = creeping ? SLACK : fmax(MOVED, width);
     const double moved = fmin(fabs(track->drifted), size * age);
-    if (!steering->resampling && moved > enough && size > SIGNIFICANT * doubt) {
+    const double error = fabs(target->drift - course->drift);
+    if (error > RACING && error > SIGNIFICANT * doubt) {
+        steering->resampling = true;
+        course->drift = APGT_CLAMP(target->drift, -APGT_FASTEST_DRIFT, APGT_FASTEST_DRIFT);
+        if (!steering->delay_fixed)
+            course->delay = target->delay + apgt_track_middle(track) +
+                            round(apgt_track_earliest(track) - apgt_track_middle(track) - LEAD);
+        steering->offset = round(course->delay - target->delay - apgt_track_middle(track));
+    } else if (!steering->resampling && moved > enough && size > SIGNIFICANT * doubt) {
         steering->resampling = true;
         steering->offset = round(course->delay - target->delay);
     } else if (age > SLOWEST && ((size + doubt) * age < MOVED / 2 ||
@@ -98,8 +109,8 @@ static void steer_drift(apgt_steering* steering, const apgt_track* track, const 
     const double behind =
         target->delay + apgt_track_middle(track) + steering->offset - course->delay;
     const double pull = behind / APGT_CLAMP(age / 2, SLOWEST / 4, SLOWEST_DELAY);
-    const double fastest = 1e-3;
-    glide(&course->drift, APGT_CLAMP(target->drift + pull, -fastest, fastest), age / 16);
+    glide(&course->drift, APGT_CLAMP(target->drift + pull, -APGT_FASTEST_DRIFT, APGT_FASTEST_DRIFT),
+          age / 16);
 }
 
 void apgt_steering_follow(apgt_steering* steering, apgt_track* track)

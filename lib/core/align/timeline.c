@@ -96,14 +96,16 @@ size_t apgt_timeline_write(apgt_timeline* line, const float* samples, size_t cou
     return count;
 }
 
-void apgt_timeline_gap(apgt_timeline* line, int64_t missing)
+void apgt_timeline_gap(apgt_timeline* line, int64_t index, int64_t missing)
 {
-    apgt_gap* last = &line->gaps[line->gap_count - 1];
+    apgt_gap* gap = line->gaps + (gap_before(line, index, false) - line->gaps);
     /* With no entry left, the gap is closed a little early instead of never. */
-    if (line->gap_count == line->gap_capacity)
-        last->lost += missing;
-    else if (missing > 0)
-        line->gaps[line->gap_count++] = (apgt_gap){line->written, last->lost + missing};
+    if (missing > 0 && line->gap_count < line->gap_capacity) {
+        memmove(gap + 1, gap, (line->gaps + line->gap_count++ - gap) * sizeof *gap);
+        (++gap)->index = index;
+    }
+    for (; gap < line->gaps + line->gap_count; gap++)
+        gap->lost += missing;
 }
 
 void apgt_timeline_forget(apgt_timeline* line, int64_t time)

@@ -14,6 +14,7 @@ enum {
     MOST_MISSES = 4,      /* a fade is seldom deep for longer */
     LOOKS_PER_PULSE = 16, /* after as many at every look */
     YOUNG = 2,            /* a profile's count until which it is surveyed at every look */
+    UNPROVEN = 8,         /* snapshots until which the drift may be far from the trend's */
     LOOKS_PER_SURVEY = 2, /* for the earliest path */
     SCATTER_MEMORY = 128, /* snapshots; spans many fades */
     MEMORY = 16           /* snapshots over which unlikeness is averaged */
@@ -205,6 +206,7 @@ static void learn(apgt_track* track, const apgt_views* views, const apgt_course*
     survey(track, views, course, late);
     track->hits++;
     track->misses = 0;
+    track->slip_rate = 0;
     track->locked = true;
     const double level = apgt_snapshot_level(views, course);
     track->level =
@@ -225,7 +227,8 @@ static bool learn_carrier(apgt_track* track, int64_t time)
     return true;
 }
 
-void apgt_track_start(apgt_track* track, const apgt_views* views, const apgt_course* course)
+void apgt_track_start(apgt_track* track, const apgt_views* views, const apgt_course* course,
+                      double drift_doubt)
 {
     apgt_profile_clear(&track->profile);
     apgt_carrier_start(&track->carrier, course->time, course->frequency);
@@ -239,7 +242,7 @@ void apgt_track_start(apgt_track* track, const apgt_views* views, const apgt_cou
     track->delay = (apgt_trend){.time = course->time,
                                 .value = course->delay,
                                 .slope = course->drift,
-                                .slope_variance = DRIFT_DOUBT * DRIFT_DOUBT};
+                                .slope_variance = pow(fmax(DRIFT_DOUBT, drift_doubt), 2)};
     const double noise = 2 / track->snapshot.strength;
     learn(track, views, course, 0);
     track->delay.value_variance = noise * pow(track->profile.width / CELLS, 2);
@@ -250,6 +253,19 @@ static bool is_image(const apgt_track* track, int shift)
 {
     const double likeness = apgt_profile_likeness(&track->profile, track->snapshot.power, shift);
     return track->profile.count > YOUNG && likeness > IMAGE && track->unlikeness < 1 - IMAGE;
+}
+
+/* A slip that comes at once, or at one look after another, may be a drift that was not expected. */
+static void suspect_drift(apgt_track* track, int64_t time, double samples)
+{
+    const double rate = samples / (double)(time - track->delay.time);
+    if (!(fabs(track->delay.slope + rate) < APGT_FASTEST_DRIFT))
+        return;
+    if (track->hits <= UNPROVEN || rate * track->slip_rate > 0) {
+        track->delay = apgt_trend_at(track->delay, time);
+        track->delay.slope_variance += rate * rate;
+    }
+    track->slip_rate = rate;
 }
 
 /* Moves the track, as lost samples do, to where the last snapshot is `shift` late. */
@@ -266,6 +282,7 @@ static void slip(apgt_track* track, apgt_course* course, int shift)
         track->settled = 0;
         track->moves++;
     }
+    suspect_drift(track, course->time, samples);
     track->delay.value += samples;
     track->delay.value_variance += delay_variance(track, 1 - IMAGE, track->snapshot.strength);
     track->slipped += samples;

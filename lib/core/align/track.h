@@ -7,9 +7,11 @@
 #pragma once
 
 #include "carrier.h"
+#include "slant.h"
 
 typedef struct {
     apgt_snapshot snapshot;
+    apgt_slant slant;
     apgt_profile profile;
     apgt_carrier carrier;
     apgt_trend delay;       /* of the middle of the profile, in samples */
@@ -33,6 +35,7 @@ typedef struct {
     double loudness;     /* and as a gain */
     int settled;         /* snapshots in those two means */
     double slipped;      /* samples by which the delay has jumped; for the caller to clear */
+    double slip_rate;    /* the drift that would explain the last look's slip, or 0 */
     double drifted;      /* and by which it has moved smoothly */
 } apgt_track;
 
@@ -41,8 +44,13 @@ void apgt_track_init(apgt_track* track, apgt_pool* pool, apgt_sample_type type, 
 void apgt_track_free(apgt_track* track);
 void apgt_track_reset(apgt_track* track);
 
-/* Locks afresh to the last snapshot, which was taken on this course with a path in its middle. */
-void apgt_track_start(apgt_track* track, const apgt_views* views, const apgt_course* course);
+/*
+ * Locks afresh to the last snapshot, which was taken on this course with a path in its middle.
+ * drift_doubt is the standard deviation of the course's drift if that was measured, and otherwise
+ * 0.
+ */
+void apgt_track_start(apgt_track* track, const apgt_views* views, const apgt_course* course,
+                      double drift_doubt);
 /* Or carries on with what it knew, if that snapshot shows the same channel, wherever it lies. */
 bool apgt_track_resume(apgt_track* track, const apgt_views* views, apgt_course course);
 /* Takes the snapshots that have come due. */

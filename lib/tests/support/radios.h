@@ -106,7 +106,7 @@ struct align_bench {
     {
         auto& known = gaps[stream];
         if (known.count(done))
-            apgt_align_gap(align(), stream, known.extract(done).mapped());
+            declare(align(), stream, known.extract(done).mapped());
         const size_t stop = known.empty() ? in.size() / type : known.begin()->first;
         if (done == stop)
             apgt_align_end(align(), stream);
@@ -158,6 +158,7 @@ struct align_bench {
     std::unique_ptr<apgt_align, void (*)(apgt_align*)> owner;
     /// For each stream, the samples that are declared lost before an index.
     std::map<size_t, uint32_t> gaps[2];
+    decltype(&apgt_align_gap) declare = apgt_align_gap;
     std::function<void(size_t)> before_read = [](size_t) {};
     signal aligned, received;
     std::map<size_t, apgt_alignment> history;

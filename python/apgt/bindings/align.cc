@@ -19,7 +19,7 @@ max_delay: how far the delay is looked for, in samples either way; up to 2**24.
 sample_rate: in hertz. With 1, the carrier offset is in cycles per sample.
 delay, carrier_offset, drift_ppm: a fixed value, or None to have it found and followed.
 report_interval: samples between the dicts sent on port "report"; 0 sends none.
-max_carrier_offset: how far the offset is looked for, as a share of the sample rate.
+max_carrier_offset: how far the offset is looked for, nearest first, as a share of the sample rate.
 max_spread: how far ahead of the strongest path the earliest is looked for, in samples.
 )";
 
@@ -56,7 +56,7 @@ void bind(py::module& module)
         .def(py::init(&block::make), py::arg("max_delay") = 65536, py::arg("sample_rate") = 1.0,
              py::arg("delay") = py::none(), py::arg("carrier_offset") = py::none(),
              py::arg("drift_ppm") = py::none(), py::arg("report_interval") = 8192,
-             py::arg("max_carrier_offset") = 0.02, py::arg("max_spread") = 1024)
+             py::arg("max_carrier_offset") = 0.5, py::arg("max_spread") = 1024)
         .def("delay", &block::delay, without_gil(),
              "In samples: received sample n goes out beside reference sample n - delay.")
         .def("set_delay", &block::set_delay, py::arg("delay"), without_gil(),
