@@ -161,7 +161,8 @@ def measure(scene: Scene) -> Outcome:
     outcome.held = locked[late].mean() > 0.9 and np.mean(np.abs(lead[late] - 2) <= 14) > 0.9
     outcome.carrier_error = np.sqrt(np.mean((carrier_offset[late] - scene.carrier_offset) ** 2))
     outcome.drift_error = np.sqrt(np.mean((drift_ppm[late] - scene.drift_ppm) ** 2))
-    outcome.jumps = index[1:][np.abs(np.diff(delay)) > 0.5].astype(int).tolist()
+    steps = np.diff(delay) - np.diff(index) * drift_ppm[1:] / 1e6
+    outcome.jumps = index[1:][np.abs(steps) > 0.5].astype(int).tolist()
     shift = max(scene.lost, 0) - scene.delay
     same = slice(part.start + shift, part.stop + shift)
     outcome.loss_db = (residual_db(aligned, received[:len(aligned)], part)

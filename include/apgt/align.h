@@ -115,6 +115,8 @@ APGT_API void apgt_align_claim_gap(apgt_align* align, apgt_align_stream stream, 
 APGT_API apgt_align_verdicts apgt_align_gap_verdicts(const apgt_align* align);
 /** Says that no more will be written to a stream. A later write takes that back. */
 APGT_API void apgt_align_end(apgt_align* align, apgt_align_stream stream);
+/** Takes that back before there is anything to write. */
+APGT_API void apgt_align_reopen(apgt_align* align, apgt_align_stream stream);
 /**
  * For a caller that cannot get the stream that is needed until it has written more of the other,
  * which has no room. Gives up the present alignment to make room, and looks for a new one around

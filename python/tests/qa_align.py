@@ -153,6 +153,14 @@ class Tags(gr_unittest.TestCase):
             graph = self.run_with_gap([rate, *stamps], port=0, lost=lost)
             self.assertTrue(graph.in_step(50_300 + lost))
 
+    def test_a_wrong_clock_changes_nothing(self):
+        for port in (0, 1):
+            for speed, spacing in ((1.001, 20_000), (2, 4096), (8, 50_000)):
+                stamps = [stamp(at, speed * at / RATE) for at in range(0, LENGTH, spacing)]
+                graph = self.run_with_gap(stamps, port, lost=0, sample_rate=RATE)
+                self.assertEqual(len(graph.received), LENGTH)
+                self.assertTrue(graph.in_step(2000))
+
     def test_stamps_that_show_no_gap_change_nothing(self):
         tags = [stamp(0, 5), stamp(10_000, 5.01), stamp(20_000, 1), stamp(30_000, 1e6),
                 tag(40_000, "rx_time", pmt.from_double(9)), tag(41_000, "rx_rate", pmt.PMT_NIL),

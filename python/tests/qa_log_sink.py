@@ -124,6 +124,31 @@ class qa_log_sink(ScratchTest):
         self.assertEqual(np.fromfile(self.folder / "residual.sigmf-data", "<c8").tolist(),
                          2 * RESIDUAL)
 
+    def test_no_alignment_outlives_its_aligner(self):
+        def logged(*runs):
+            sink = self.sink(residual="residual", taps="taps.npz")
+            for messages in runs:
+                self.flowgraph(sink, messages).run()
+            with np.load(self.folder / "taps.npz") as stored:
+                last = stored["bulk_delay"][-1]
+            for name in self.listing():
+                (self.folder / name).unlink()
+            return last
+
+        def taps(sample_index):
+            return report(sample_index, [1, 0])
+
+        before = [alignment(9000, 50.0), alignment(10_000, 50.0), taps(10_000)]
+        for name, after, delay in [
+                ("the same blocks", [alignment(11_000, 70.0), taps(12_000)], 70.5),
+                ("new blocks", [alignment(1000, 70.0), taps(2000)], 70.5),
+                ("new blocks, tracker first", [taps(500), alignment(1000, 70.0), taps(2000)], 70.5),
+                ("a new aligner", [alignment(1000, 70.0), taps(12_000)], 70.5),
+                ("a new tracker", [alignment(11_000, 70.0), taps(2000)], 70.5),
+                ("no aligner", [taps(13_000)], 0)]:
+            with self.subTest(name):
+                self.assertEqual(logged(before, after), delay)
+
     def test_files_take_their_names_only_at_the_end(self):
         sink = self.sink(residual="residual")
         top = gr.top_block()

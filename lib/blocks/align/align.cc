@@ -175,6 +175,8 @@ public:
         const std::scoped_lock lock(d_mutex);
         d_stall_watch.start(*this);
         d_count.start(*this);
+        for (const auto stream : both_streams)
+            apgt_align_reopen(core(), stream);
         return true;
     }
 

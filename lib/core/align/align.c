@@ -209,6 +209,7 @@ static apgt_align_need judge_claims(apgt_align* align, int64_t needed)
     const apgt_trial_scene scene = {
         .reference = &align->reference,
         .received = &align->received,
+        .claims = align->claims,
         .track = &align->track,
         .course = align->steering.course,
         .index = align->index,
@@ -325,12 +326,19 @@ size_t apgt_align_room(const apgt_align* align, apgt_align_stream stream)
                                                              : &align->received);
 }
 
-size_t apgt_align_write(apgt_align* align, apgt_align_stream stream, const float* samples,
-                        size_t count)
+void apgt_align_reopen(apgt_align* align, apgt_align_stream stream)
 {
     /* A hop that was padded because the reference had ended is made again. */
     if (stream == APGT_ALIGN_REFERENCE && align->reference.ended && align->hop == RENDERED)
         align->hop = DECIDED;
+    line_of(align, stream)->ended = false;
+}
+
+size_t apgt_align_write(apgt_align* align, apgt_align_stream stream, const float* samples,
+                        size_t count)
+{
+    if (count > 0 && apgt_align_room(align, stream) > 0)
+        apgt_align_reopen(align, stream);
     return apgt_timeline_write(line_of(align, stream), samples, count);
 }
 

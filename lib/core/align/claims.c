@@ -21,6 +21,15 @@ int64_t apgt_claims_next(const apgt_claims* claims)
     return claims->count > 0 ? claims->ring[claims->first].index : INT64_MAX;
 }
 
+bool apgt_claims_cancel(apgt_claims* claims, int64_t end, int64_t missing)
+{
+    if (apgt_claims_next(claims) >= end || claims->ring[claims->first].missing != missing)
+        return false;
+    claims->first = (claims->first + 1) % claims->capacity;
+    claims->count--;
+    return true;
+}
+
 apgt_claim apgt_claims_take(apgt_claims* claims, int64_t end)
 {
     apgt_claim all = {0};

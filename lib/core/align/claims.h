@@ -4,6 +4,7 @@
 
 #include "core/common/pool.h"
 
+#include <stdbool.h>
 #include <stdint.h>
 
 typedef struct {
@@ -20,5 +21,7 @@ void apgt_claims_init(apgt_claims* claims, apgt_pool* pool, int capacity);
 void apgt_claims_add(apgt_claims* claims, apgt_claim claim);
 /* The index of the oldest, or INT64_MAX. */
 int64_t apgt_claims_next(const apgt_claims* claims);
+/* Removes the oldest if it lies before an index and is of this length. Returns whether it did. */
+bool apgt_claims_cancel(apgt_claims* claims, int64_t end, int64_t missing);
 /* Removes those before an index, and gives them as one, at the last one's place. */
 apgt_claim apgt_claims_take(apgt_claims* claims, int64_t end);

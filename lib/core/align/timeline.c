@@ -90,7 +90,6 @@ size_t apgt_timeline_write(apgt_timeline* line, const float* samples, size_t cou
         if (bad > 0)
             restore_spikes(in, out, line->flags + slot, line->width, run);
         line->written += run;
-        line->ended = false;
         done += run;
     }
     return count;

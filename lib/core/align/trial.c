@@ -146,6 +146,20 @@ static void weigh_long_gap(apgt_trial* trial, const apgt_trial_scene* scene)
     }
 }
 
+/* Whether the other stream claims the same gap, within the block that has just been looked at. */
+static bool cancel(const apgt_trial* trial, const apgt_trial_scene* scene,
+                   const apgt_course* course)
+{
+    if (trial->open > 0)
+        return apgt_claims_cancel(
+            &scene->claims[APGT_ALIGN_REFERENCE],
+            apgt_timeline_index(scene->reference, apgt_course_position(course) + BLOCK / 2),
+            trial->open);
+    return apgt_claims_cancel(&scene->claims[APGT_ALIGN_RECEIVED],
+                              apgt_timeline_index(scene->received, course->time + BLOCK / 2),
+                              -trial->open);
+}
+
 static apgt_align_need hear_here(apgt_trial* trial, const apgt_trial_scene* scene)
 {
     const apgt_track* track = scene->track;
@@ -154,8 +168,10 @@ static apgt_align_need hear_here(apgt_trial* trial, const apgt_trial_scene* scen
     if (need != APGT_ALIGN_READY)
         return need;
     const bool beyond_snapshot = llabs(trial->open) > track->snapshot.size;
-    if (trial->here > 0 && beyond_snapshot && track->found &&
-        track->snapshot.strength > USUAL * track->strength)
+    if (cancel(trial, scene, &course))
+        apgt_trial_drop(trial);
+    else if (trial->here > 0 && beyond_snapshot && track->found &&
+             track->snapshot.strength > USUAL * track->strength)
         conclude(trial, scene, false);
     else if (llabs(trial->open) > scene->reach)
         weigh_long_gap(trial, scene);

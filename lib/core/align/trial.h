@@ -16,6 +16,7 @@ enum { APGT_TRIAL_ROOM = 32768 };
 /* The aligner as a trial sees it, at the start of a hop. */
 typedef struct {
     apgt_timeline *reference, *received;
+    apgt_claims* claims; /* those not yet reached, for each apgt_align_stream */
     apgt_track* track;
     apgt_course course; /* of the output */
     int64_t index;      /* of the next received sample to go out */

@@ -144,6 +144,7 @@ APGT_TEST(one_receiver_that_loses_both_streams_keeps_its_delay)
             bench.gaps[APGT_ALIGN_REFERENCE][gap_at] = lost;
             bench.run(without(sent(), gap_at, lost), without(radios{delay}(sent()), gap_at, lost));
             ASSERT_BELOW(bench.misfit_db(gap_at + 12'000), -35);
+            CPPUNIT_ASSERT_EQUAL(uint64_t(0), apgt_align_gap_verdicts(bench.align()).ignored);
         }
 }
 
@@ -155,7 +156,6 @@ APGT_TEST(claims_give_the_same_however_the_streams_are_cut)
             std::vector<signal> results;
             for (size_t chunk : {1'000'000, 1, 513}) {
                 claim_bench bench(stream, lost);
-                bench.gaps[stream][gap_at + 100] = 0;
                 bench.gaps[stream][105'000] = 5000;
                 bench.lose(stream, lost, sent(), y, chunk);
                 results.push_back(bench.aligned);

@@ -3,6 +3,7 @@
 
 import os
 from collections import deque
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Callable, Optional, Union
 
@@ -18,12 +19,57 @@ _Name = Union[str, "os.PathLike[str]", None]
 _PORT = pmt.intern("report")
 # More reports than the aligner can send while a sample crosses to the tracker.
 _MOST_ALIGNMENTS = 1 << 14
+# An aligner that misses this many reports after a restart has been taken out.
+_OVERDUE = 2
 # A flowgraph does not own its Python blocks, and crashes if one is collected while it runs.
 _unfinished: set["_log_sink"] = set()
 
 
 def _path(name: _Name) -> Optional[Path]:
     return Path(name).expanduser() if name else None
+
+
+class _Alignments:
+    """The aligner's reports, by the tracker's count of samples.
+
+    Both counts go on through a restart, unless a block was replaced or taken out meanwhile.
+    """
+
+    def __init__(self) -> None:
+        self._waiting = deque([Alignment()], _MOST_ALIGNMENTS)
+        self._origin = 0  # the tracker's count when the aligner's was 0
+        self._spacing = 0  # of the aligner's reports
+        self._reached = self._stopped_at = 0
+        self._heard = True
+
+    def restart(self) -> None:
+        self._stopped_at = self._reached
+        self._heard = False
+
+    def add(self, alignment: Alignment) -> None:
+        self._spacing = alignment.sample_index - self._waiting[-1].sample_index
+        if self._spacing <= 0 and not self._heard:
+            self._origin = self._stopped_at
+            self._forget()
+        self._heard = True
+        self._waiting.append(alignment)
+
+    def at(self, sample_index: int) -> Alignment:
+        """The aligner is upstream, so its reports run ahead of the tracker's."""
+        if sample_index < self._stopped_at:
+            self._origin -= self._stopped_at
+            self._stopped_at = 0
+        self._reached = sample_index
+        index = sample_index - self._origin
+        if not self._heard and index > self._waiting[-1].sample_index + _OVERDUE * self._spacing:
+            self._forget()
+        while len(self._waiting) > 1 and self._waiting[1].sample_index <= index:
+            self._waiting.popleft()
+        return replace(self._waiting[0].at(index), sample_index=sample_index)
+
+    def _forget(self) -> None:
+        self._waiting.clear()
+        self._waiting.append(Alignment())
 
 
 class _log_sink(gr.sync_block):
@@ -48,7 +94,7 @@ class _log_sink(gr.sync_block):
         self._results = Results(self._is_complex, residual=_path(residual), paths=_path(paths),
                                 taps=_path(taps), plot=_path(plot))
         super().__init__(type(self).__name__, [self._dtype] if residual else None, None)
-        self._alignments = deque([Alignment()], _MOST_ALIGNMENTS)
+        self._alignments = _Alignments()
         self._tap_count: Optional[int] = None
         self._failed = False
         self._log = gr.logger(self.alias())
@@ -59,6 +105,7 @@ class _log_sink(gr.sync_block):
 
     def start(self) -> bool:
         _unfinished.add(self)
+        self._alignments.restart()
         return True
 
     def work(self, input_items: list[Any], output_items: list[Any]) -> int:
@@ -76,7 +123,7 @@ class _log_sink(gr.sync_block):
     def _take_message(self, message: Any) -> None:
         try:
             if alignment := read_alignment(message):
-                self._alignments.append(alignment)
+                self._alignments.add(alignment)
                 return
             report = read_report(message)
             self._tap_count = self._tap_count or len(report.taps)
@@ -90,13 +137,7 @@ class _log_sink(gr.sync_block):
                 self._last_complaint = str(error)
                 self._log.warn(f"dropping a message: {error}")
             return
-        self._store(self._results.add_report, report, self._alignment_at(report.sample_index))
-
-    def _alignment_at(self, sample_index: int) -> Alignment:
-        """The aligner is upstream, so its reports run ahead of the tracker's."""
-        while len(self._alignments) > 1 and self._alignments[1].sample_index <= sample_index:
-            self._alignments.popleft()
-        return self._alignments[0].at(sample_index)
+        self._store(self._results.add_report, report, self._alignments.at(report.sample_index))
 
     def _store(self, write: Callable[..., None], *values: Any) -> None:
         """A full disk ends the log, and not the flowgraph."""
