@@ -145,8 +145,8 @@ def measure(scene: Scene) -> Outcome:
 
     # A lost reference sample shows once the received stream reaches its echo.
     gap_at = gap.start + (scene.delay if scene.lost < 0 else 0)
-    drifted = (index - scene.delay) * scene.drift_ppm / 1e6
-    lead = scene.delay + drifted - scene.lost * (index > gap_at) - delay
+    elapsed = index - scene.delay + max(scene.lost, 0) * (index > gap_at)
+    lead = scene.delay + elapsed * scene.drift_ppm / 1e6 - scene.lost * (index > gap_at) - delay
     if scene.kind == "pn":
         repeats = fft.ifft(np.abs(fft.fft(x[:1 << 15])) ** 2).real
         period = 64 + np.argmax(repeats[64:4096])

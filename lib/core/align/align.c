@@ -169,7 +169,10 @@ static void revise(apgt_align* align)
         {&align->reference, align->reference.oldest, align->reference_seen},
         {&align->received, align->received.oldest, align->steering.course.time}};
     const bool was_seen = track->found && track->misses == 0;
+    const int64_t hits = track->hits;
     apgt_track_follow(track, &views);
+    if (track->hits > hits)
+        apgt_candidate_review(track, &views);
     const bool held = track->found && track->misses == 0;
     if ((was_seen && !held) || align->searched_moves != track->moves)
         apgt_search_restart(&align->search, track->looked - APGT_SNAPSHOT_BLOCK / 2);

@@ -5,7 +5,11 @@
 
 #include <math.h>
 
-enum { BLOCK = APGT_SNAPSHOT_BLOCK, CELLS = APGT_CELLS_PER_SAMPLE };
+enum {
+    BLOCK = APGT_SNAPSHOT_BLOCK,
+    CELLS = APGT_CELLS_PER_SAMPLE,
+    LOOKS_PER_REVIEW = 4 /* one costs about as much as that many looks */
+};
 
 /* Two unrelated sequences can match well by chance, but not this well. */
 static const float OBVIOUS = 150;
@@ -26,6 +30,8 @@ static const double DRIFT_EVIDENCE = 3;
 static const double FEIGNED = 1.5;
 /* The share of a measured drift by which it may be wrong: if it may be feigned, and if not. */
 static const double ROUGHLY = 0.5, CLOSELY = 0.1;
+/* Snapshots are this unlike the profile only in the richest fading, or on a wrong drift. */
+static const double ASTRAY = 0.4;
 
 static bool shows_path(apgt_snapshot* snapshot, const apgt_views* views, const apgt_course* course)
 {
@@ -146,6 +152,23 @@ bool apgt_candidate_adopt(apgt_track* track, const apgt_views* views, const apgt
             apgt_track_start(track, views, &course, doubt);
     }
     return true;
+}
+
+void apgt_candidate_review(apgt_track* track, const apgt_views* views)
+{
+    const double before = track->other_drift;
+    if (track->unlikeness < ASTRAY || (before == 0 && track->hits % LOOKS_PER_REVIEW != 0))
+        return;
+    apgt_snapshot* snapshot = &track->snapshot;
+    apgt_course course = apgt_track_course(track, track->looked);
+    if (!shows_path(snapshot, views, &course))
+        return;
+    const double doubt = find_drift(track, views, &course, course.delay + peak_delay(snapshot), 1);
+    track->other_drift = course.drift - track->delay.slope;
+    /* What fading feigns differs from block to block. */
+    if (doubt > 0 && fabs(track->other_drift - before) < ROUGHLY * fabs(before) &&
+        shows_path(snapshot, views, &course))
+        apgt_track_start(track, views, &course, doubt);
 }
 
 bool apgt_candidate_wanted(const apgt_track* track)

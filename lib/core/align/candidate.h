@@ -13,6 +13,12 @@ bool apgt_candidate_adopt(apgt_track* track, const apgt_views* views, const apgt
                           const apgt_course* present, bool may_resume);
 
 /*
+ * Call after a look that showed the channel. Between bursts, a fast drift can bring one path to
+ * where another was, and lead the track astray; this starts it afresh if blocks show that.
+ */
+void apgt_candidate_review(apgt_track* track, const apgt_views* views);
+
+/*
  * A reference that partly repeats, as pilots, preambles and cyclic prefixes do, also matches weakly
  * at delays where there is no path, and a stream of symbols does a symbol rate from its carrier.
  * These say whether a track could be on such a ghost, and

@@ -235,6 +235,7 @@ void apgt_track_start(apgt_track* track, const apgt_views* views, const apgt_cou
     learn_carrier(track, course->time);
     track->found = true;
     track->hits = track->doubted = track->settled = 0;
+    track->other_drift = 0;
     track->moves++;
     track->started = course->time;
     track->scatter = track->absorbed = track->unlikeness = track->drifted = track->slipped =

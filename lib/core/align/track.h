@@ -36,6 +36,7 @@ typedef struct {
     int settled;         /* snapshots in those two means */
     double slipped;      /* samples by which the delay has jumped; for the caller to clear */
     double slip_rate;    /* the drift that would explain the last look's slip, or 0 */
+    double other_drift;  /* how much faster than the trend the last review found it, or 0 */
     double drifted;      /* and by which it has moved smoothly */
 } apgt_track;
 

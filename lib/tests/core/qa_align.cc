@@ -230,6 +230,20 @@ APGT_TEST(locks_to_bursts_and_holds_between_them)
     CPPUNIT_ASSERT_EQUAL(SIZE_MAX, bench.first_with_lock(false, 60'000));
 }
 
+APGT_TEST(is_not_led_astray_when_drift_moves_one_path_onto_another_between_bursts)
+{
+    signal x = wideband(17, APGT_COMPLEX, 300'000);
+    for (size_t n = 0; n < x.size(); n++)
+        x[n] *= n % 14'000 < 1500;
+    const radios link{-2900, 0.1, 700};
+    for (unsigned seed : {0, 2, 3}) {
+        align_bench bench;
+        bench.run(x, link(faded(x, {{0, 0.6}, {9, 0.6}, {20, 0.6}, {29, 0.6}}, 1e-4, seed)));
+        ASSERT_NEAR(bench.now().drift_ppm, link.drift_ppm, 10);
+        ASSERT_NEAR(bench.now().delay, link.delay_at(bench.received.size()) - lead, slack);
+    }
+}
+
 APGT_TEST(follows_a_carrier_that_ramps_or_jumps)
 {
     const signal x = wideband(12, APGT_COMPLEX, 300'000);
