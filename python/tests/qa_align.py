@@ -153,6 +153,14 @@ class Tags(gr_unittest.TestCase):
             graph = self.run_with_gap([rate, *stamps], port=0, lost=lost)
             self.assertTrue(graph.in_step(50_300 + lost))
 
+    def test_a_wrong_clock_changes_nothing(self):
+        for port in (0, 1):
+            for speed, spacing in ((1.001, 20_000), (2, 4096), (8, 50_000)):
+                stamps = [stamp(at, speed * at / RATE) for at in range(0, LENGTH, spacing)]
+                graph = self.run_with_gap(stamps, port, lost=0, sample_rate=RATE)
+                self.assertEqual(len(graph.received), LENGTH)
+                self.assertTrue(graph.in_step(2000))
+
     def test_stamps_that_show_no_gap_change_nothing(self):
         tags = [stamp(0, 5), stamp(10_000, 5.01), stamp(20_000, 1), stamp(30_000, 1e6),
                 tag(40_000, "rx_time", pmt.from_double(9)), tag(41_000, "rx_rate", pmt.PMT_NIL),
@@ -174,7 +182,7 @@ class Tags(gr_unittest.TestCase):
 
     def test_no_tag_is_lost_or_doubled_in_resampling(self):
         tags = [tag(place, "mark", pmt.from_long(place)) for place in range(5000)]
-        for drift_ppm in (-1000, 1000):
+        for drift_ppm in (-5000, -1000, 1000, 5000):
             align = apgt.align_cc(delay=0.3, drift_ppm=drift_ppm)
             graph = Graph(align, [source(noise(6000), tags)], [source(noise(6000))]).run(100)
             offsets, marks = np.array(graph.tags(0, "mark")).T
@@ -230,7 +238,7 @@ class Control(gr_unittest.TestCase):
     def test_bad_values_are_refused_by_name(self):
         for name, value in [("max_delay", -1), ("max_delay", 1 << 30), ("sample_rate", 0),
                             ("delay", np.nan), ("delay", 1e5), ("carrier_offset", 0.6),
-                            ("drift_ppm", 2000), ("report_interval", -1), ("max_spread", 0),
+                            ("drift_ppm", 5001), ("report_interval", -1), ("max_spread", 0),
                             ("max_carrier_offset", 1)]:
             with self.assertRaisesRegex(ValueError, name):
                 apgt.align_cc(**{name: value})
