@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: apgt_align
 label: Align
-category: '[APGT]'
+category: '[APGT]/Channel Estimation'
 flags: [python, cpp]
 
 parameters:
@@ -175,7 +175,7 @@ documentation: |-
 
     Fixed Delay: a positive one makes the reference later. It still follows drift and tagged gaps. For two streams from one radio, fix the offset and the drift at 0.
 
-    Max Offset: how far the carrier offset is looked for, nearest first. 0.5 is every offset.
+    Max Offset: how far the carrier offset is looked for, nearest first, in cycles a sample: the offset in hertz over the sample rate. 0.5 is every offset.
 
     Fixed Drift: up to 5000 ppm, and positive when the receiver's sample clock is the faster.
 

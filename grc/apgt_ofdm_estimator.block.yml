@@ -56,6 +56,7 @@ outputs:
     domain: stream
     dtype: complex
     vlen: ${ fft_len }
+    optional: true
 -   label: equalized
     domain: stream
     dtype: complex

@@ -51,7 +51,7 @@ public:
 
     bool start() override
     {
-        d_late_tags.clear();
+        d_late_tags.restart();
         return true;
     }
 

@@ -94,6 +94,21 @@ class qa_channel_estimator(gr_unittest.TestCase):
             self.assertEqual((facts["resolved"], facts["doppler_in_range"]), flags)
             self.assertEqual((block.resolved(), block.doppler_in_range()), flags)
 
+    def test_it_reports_with_no_output_connected(self):
+        x, y, _ = streams()
+        for block in (apgt.nlms_cc(64, report_interval=10000),
+                      apgt.channel_estimator_cc(64, report_interval=10000)):
+            top, store = gr.top_block(), blocks.message_debug()
+            for port, data in enumerate((x, y)):
+                top.connect(blocks.vector_source_c(data.tolist()), (block, port))
+            top.msg_connect(block, "report", store, "store")
+            top.run()
+            self.assertEqual(store.num_messages(), 3)
+            facts, taps = pmt.to_python(store.get_message(2))
+            np.testing.assert_allclose(taps[-facts["first_delay"]:], TAPS, atol=0.05)
+        self.assertAlmostEqual(facts["reference_power"] / np.var(x[-4096:]), 1, delta=0.1)
+        self.assertAlmostEqual(facts["received_power"] / np.var(y[-4096:]), 1, delta=0.1)
+
     def test_reports_give_the_image_only_where_it_is_learned(self):
         x, _, _ = streams()
         y = x + 0.03 * x.conj() + 0.001 * x[::-1]

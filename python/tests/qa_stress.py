@@ -105,8 +105,9 @@ class Rig:
             self.top.connect(source(signal, True), channel, blocks.null_sink(size))
             for port in ("report", "truth")[:1 + (name == "tap_error")]:
                 self.top.msg_connect(channel, "report", block, port)
-        self.probes = []
-        for port in range(block.output_signature().min_streams()):
+        self.probes, outputs = [], block.output_signature()
+        streams_out = max(outputs.min_streams(), min(outputs.max_streams(), 1))
+        for port in range(streams_out):
             floats = block.output_signature().sizeof_stream_item(port) // 4
             self.probes.append(blocks.probe_signal_vf(floats))
             self.top.connect((block, port), self.probes[-1])

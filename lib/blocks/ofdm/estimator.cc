@@ -24,7 +24,7 @@ public:
                     const std::string& packet_tag)
         : gr::sync_block("ofdm_estimator_cc",
                          gr::io_signature::make(2, 2, int(fft_len * sizeof(gr_complex))),
-                         gr::io_signature::make(1, 2, int(fft_len * sizeof(gr_complex)))),
+                         gr::io_signature::make(0, 2, int(fft_len * sizeof(gr_complex)))),
           receiver_impl(make_ofdm(fft_len, num_taps, constellation), sample_rate, report_interval),
           d_fft_len(fft_len), d_num_taps(num_taps), d_period(int64_t(fft_len) + cp_len),
           d_packet_tag(packet_tag.empty() ? pmt::PMT_NIL : pmt::intern(packet_tag))
@@ -73,7 +73,7 @@ public:
                 apgt_ofdm_start_packet(core());
             apgt_ofdm_process(core(), symbol(static_cast<const float*>(in[0])),
                               symbol(static_cast<const float*>(in[1])),
-                              symbol(static_cast<float*>(out[0])),
+                              out.empty() ? nullptr : symbol(static_cast<float*>(out[0])),
                               out.size() > 1 ? symbol(static_cast<float*>(out[1])) : nullptr, 1);
             d_symbols++;
             tag_lock(apgt_ofdm_locked(core()), start + n, out.size());

@@ -14,7 +14,6 @@ class late_tags
 {
 public:
     void add(const gr::tag_t& tag) { d_waiting.push_back(tag); }
-    void clear() { *this = {}; }
 
     /// For when GNU Radio's offsets start again from 0, which is where the last release ended.
     void restart()

@@ -46,7 +46,7 @@ public:
     {
         return gr::io_signature::make2(2, 2, int(vector_length * sizeof(T)), sizeof(T));
     }
-    static gr::io_signature::sptr outputs() { return gr::io_signature::make(1, 2, sizeof(T)); }
+    static gr::io_signature::sptr outputs() { return gr::io_signature::make(0, 2, sizeof(T)); }
 
     std::vector<T> taps() const override
     {
@@ -117,10 +117,12 @@ public:
             // A lock per run, and not per call, lets getters in when the algorithm is slow.
             const std::scoped_lock lock(d_mutex);
             run = std::min(run, longest_run());
-            d_functions.process(
-                core(), floats(static_cast<const T*>(in[0]) + done * width),
-                floats(static_cast<const T*>(in[1]) + done), floats(static_cast<T*>(out[0]) + done),
-                out.size() > 1 ? floats(static_cast<T*>(out[1]) + done) : nullptr, run);
+            const auto output = [&](size_t port) {
+                return port < out.size() ? floats(static_cast<T*>(out[port]) + done) : nullptr;
+            };
+            d_functions.process(core(), floats(static_cast<const T*>(in[0]) + done * width),
+                                floats(static_cast<const T*>(in[1]) + done), output(0), output(1),
+                                run);
             done += run;
             after_run(start + done - run, start + done);
             d_count.advance(run);
