@@ -9,7 +9,7 @@ from gnuradio.eng_notation import str_to_num
 
 from .formats import RAW_FORMATS, raw_encoding
 from .recording import MOST_CHANNELS, Encoding
-from .tracking import Settings
+from .settings import Settings
 
 _DESCRIPTION = """\
 Align two recordings, track the channel between them, and list its paths.
@@ -76,10 +76,13 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
 
     add = parser.add_argument_group("inputs").add_argument
     add("--loop", action="store_true", help="the reference was sent over and over")
+    add("--packets", action=argparse.BooleanOptionalAction,
+        help="the reference is a packet; give the channel of each arrival (default: by the files)")
     add("--sample-rate", type=_number(1e-6, 1e12, whole=False), metavar="HZ",
         help="such as 2.4M; overrides the metadata")
     add("--format", type=_format,
-        help=f"of raw files: {', '.join(RAW_FORMATS)}, or a SigMF datatype")
+        help=f"of each file that has no known one: {', '.join(RAW_FORMATS)}, or a SigMF "
+             "datatype")
     for stream in "reference", "received":
         add(f"--{stream}-format", type=_format, metavar="FORMAT",
             help=f"read the {stream} file as raw, whatever it is named")
@@ -89,9 +92,29 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
     add = parser.add_argument_group("tracking").add_argument
     add("--num-taps", type=_number(1, Settings.MOST_TAPS), metavar="N",
         help=f"the span of the echoes, in samples (default: {Settings.num_taps})")
+    add("--distortion-order", type=int, choices=(1, 3, 5, 7), default=1,
+        help="above 1, also learn the transmitter's I/Q image and its distortion up to this order")
+    add("--keep-order", action="store_true", help="do not check whether the two are swapped")
+
+    add = parser.add_argument_group("alignment").add_argument
     add("--max-delay", type=_number(1, Settings.LONGEST_DELAY), metavar="N",
         help=f"the largest offset between the recordings, in samples (default: "
              f"{Settings.max_delay})")
+    add("--carrier-offset", type=_number(-1e12, 1e12, whole=False), metavar="HZ",
+        help="where the search starts, as in --carrier-offset=-8k; in cycles per sample without a "
+             "sample rate (default: from the stated frequencies, or 0)")
+    add("--max-carrier-offset", type=_number(0, 1e12, whole=False), metavar="HZ",
+        help="how far it goes from there; 0 fixes the offset (default: every offset)")
+    most = Settings.EVERY_DRIFT.reach
+    add("--drift-ppm", type=_number(-most, most, whole=False), metavar="PPM",
+        help="the drift to start from, positive if the receiver's clock is faster (default: 0)")
+    add("--max-drift-ppm", type=_number(0, most, whole=False), metavar="PPM",
+        help=f"how far it may be from that; 0 fixes the drift (default: {most:.0f})")
     add("--no-align", action="store_true", help="the recordings share a clock and a start")
-    add("--keep-order", action="store_true", help="do not check whether the two are swapped")
-    return parser.parse_intermixed_args(argv)
+    options = parser.parse_intermixed_args(argv)
+    if options.packets and options.loop:
+        parser.error("--packets and --loop exclude each other: a loop has no pauses")
+    for name in "packets", "carrier_offset", "max_carrier_offset", "drift_ppm", "max_drift_ppm":
+        if options.no_align and getattr(options, name):
+            parser.error(f"--{name.replace('_', '-')} needs alignment; leave out --no-align")
+    return options

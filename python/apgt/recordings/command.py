@@ -2,31 +2,39 @@
 """`apgt estimate`: finds the channel between two recordings."""
 
 import argparse
+import itertools
 import logging
 import os
 import signal
 import sys
 from contextlib import ExitStack
 from dataclasses import replace
-from typing import Sequence
+from typing import Iterator, Optional, Sequence
 
 from tqdm import tqdm
 
+from ..reports import Alignment
 from . import diagnosis, streams
-from .alignment import EARLIEST_PATH
+from .acquisition import Acquired, acquire
+from .alignment import AlignedReference
 from .arguments import parse
+from .arrivals import Arrivals
+from .choices import packet_settings, settings_for, stated_offset
 from .errors import RecordingError, UsageError, log
 from .formats import open_recording
+from .order import OrderCheck
+from .packets import PacketTracker
 from .recording import Recording
 from .results import Results
+from .settings import Progress, Settings
 from .streams import Stream
-from .summary import Summary
-from .tracking import Settings, Tracker
+from .summary import PacketSummary, Summary
+from .tracking import Tracker
 
-# Enough rows for a smooth plot of a short file, and files far smaller than a long one.
-_WANTED_REPORTS = 1000
-_SHORTEST_INTERVAL = 1024
-_LONGEST_INTERVAL = 65536
+# A reference this long that comes once is worth following over time, as any other.
+_LONG_REFERENCE = 8192
+# How long it is waited for to come again.
+_LONGEST_PAUSE = 1 << 22
 
 
 def main(argv: Sequence[str]) -> int:
@@ -60,7 +68,8 @@ def _estimate(options: argparse.Namespace, stack: ExitStack) -> str:
     sent, heard = _open(options, stack)
     sample_rate = streams.common_rate(sent, heard, options.sample_rate)
     reference, received = _select(options, sent, heard)
-    settings = _settings(options, reference, received, sample_rate or 1.0)
+    stated = stated_offset(sent, heard, sample_rate)
+    settings = settings_for(options, reference, received, sample_rate or 1.0, stated)
     if options.loop:
         reference = reference.repeated()
     results = Results(received.is_complex, residual=options.residual, paths=options.paths,
@@ -68,8 +77,6 @@ def _estimate(options: argparse.Namespace, stack: ExitStack) -> str:
                       sample_rate=sample_rate, frequency=heard.frequency)
     stack.callback(results.discard)
 
-    summary = Summary()
-    order = diagnosis.OrderCheck(reference, received, settings)
     shown = sys.stderr.isatty() if options.progress is None else options.progress
     with tqdm(total=received.length, unit="S", unit_scale=True, leave=False,
               disable=not shown) as bar:
@@ -79,23 +86,79 @@ def _estimate(options: argparse.Namespace, stack: ExitStack) -> str:
                 bar.reset()
             bar.update(position - bar.n)
 
-        tracker = Tracker(reference, received, settings, show)
-        if not tracker.acquire():
-            if not diagnosis.locks(reference, received, replace(settings, align=False)):
-                raise diagnosis.no_channel(reference, received, settings)
-            log.warning("the recordings could not be aligned, and are taken as they are.")
-        for step in tracker.steps():
-            results.add_residual(step.residual)
-            results.add_report(step.report, step.alignment)
-            summary.add(step)
-            if not (options.keep_order or options.loop):
-                order.add(step)
-    if summary.last_locked is None:
-        raise diagnosis.no_channel(reference, received, settings)
-    order.finish()
-    diagnosis.warn_of_doubts(reference, received, summary, tracker.bad_samples())
+        summary: Optional[Summary] = None
+        if arrivals := _arrivals(options, reference, received, settings, show):
+            summary = _track_packets(arrivals, reference, received,
+                                     packet_settings(options, reference, settings), results)
+        elif not options.packets:
+            summary = _track(options, reference, received, settings, results, show)
+    if summary is None or summary.last_locked is None:
+        raise diagnosis.no_channel(reference, received, settings, stated)
     results.publish()
     return summary.describe(reference.name, received.name, results.names)
+
+
+def _arrivals(options: argparse.Namespace, reference: Stream, received: Stream, settings: Settings,
+              show: Progress) -> Optional[Iterator[Alignment]]:
+    """The arrivals of the reference, if it is to be taken as a packet."""
+    likely = settings.align and not options.loop and 2 * reference.length <= received.length
+    if not (likely if options.packets is None else options.packets):
+        return None
+    arrivals = Arrivals(reference, received, settings, show)
+    if not (first := arrivals.first()):
+        return None
+    if (not options.packets and reference.length >= _LONG_REFERENCE
+            and abs(first.delay) <= settings.max_delay):
+        early = itertools.islice(arrivals.scan(reference.length + _LONGEST_PAUSE), 2)
+        if len(list(early)) < 2:
+            return None
+    return arrivals.scan()
+
+
+def _track_packets(arrivals: Iterator[Alignment], packet: Stream, received: Stream,
+                   settings: Settings, results: Results) -> Summary:
+    summary = PacketSummary(received.length, packet.length)
+    tracker = PacketTracker(packet, received, settings)
+    for piece in tracker.pieces(arrivals):
+        if isinstance(piece, tuple):
+            number, step = piece
+            results.add_residual(step.residual)
+            results.add_report(step.report, step.alignment)
+            summary.add_to_arrival(number, step)
+        else:
+            results.add_residual(piece)
+    diagnosis.warn_of_bad_samples(tracker.bad_samples)
+    if summary.back_to_back:
+        log.warning("the packets follow each other without a pause. To track the channel through "
+                    "them, give --loop.")
+    return summary
+
+
+def _track(options: argparse.Namespace, reference: Stream, received: Stream, settings: Settings,
+           results: Results, show: Progress) -> Optional[Summary]:
+    acquired = acquire(reference, received, settings, show)
+    if not acquired:
+        if not diagnosis.found(reference, received, replace(settings, align=False)):
+            return None
+        log.warning("the recordings could not be aligned, and are taken as they are.")
+        acquired = Acquired(AlignedReference(reference, received))
+    if acquired.ambiguity and not options.num_taps:
+        settings = settings.within(acquired.ambiguity)
+    summary = Summary()
+    order = OrderCheck(reference, received, settings)
+    tracker = Tracker(acquired.reference, received, settings, show)
+    for step in tracker.steps():
+        results.add_residual(step.residual)
+        results.add_report(step.report, step.alignment)
+        summary.add(step)
+        if not (options.keep_order or options.loop):
+            order.add(step)
+    if summary.last_locked:
+        order.finish()
+        diagnosis.warn_of_bad_samples(tracker.bad_samples())
+        diagnosis.warn_of_doubts(reference, received, summary.last_locked, settings,
+                                 acquired.ambiguity)
+    return summary
 
 
 def _open(options: argparse.Namespace, stack: ExitStack) -> tuple[Recording, Recording]:
@@ -120,17 +183,3 @@ def _select(options: argparse.Namespace, sent: Recording,
     if reference.name == received.name:
         log.warning("%s is both the reference and what was received.", reference.name)
     return streams.matched(reference, received), received
-
-
-def _settings(options: argparse.Namespace, reference: Stream, received: Stream,
-              sample_rate: float) -> Settings:
-    usual = Settings()
-    num_taps, max_delay = usual.num_taps, usual.max_delay
-    if options.loop:
-        # Delays a period apart cannot be told apart, and the loop may be anywhere in its period.
-        num_taps = min(num_taps, max(reference.length - usual.precursor - EARLIEST_PATH, 1))
-        max_delay = min(max(max_delay, reference.length), usual.LONGEST_DELAY)
-    num_taps = options.num_taps or num_taps
-    interval = min(max(received.length // _WANTED_REPORTS, _SHORTEST_INTERVAL), _LONGEST_INTERVAL)
-    return Settings(num_taps, options.max_delay or max_delay, not options.no_align, sample_rate,
-                    options.report_interval or max(interval, num_taps))

@@ -1,148 +1,119 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Tells why two recordings show no channel, or show it the wrong way round."""
+"""Tells why two recordings show no channel, or why the one they show is in doubt."""
 
 from dataclasses import replace
 from typing import Iterator, Optional
 
 import numpy as np
 
+from ..reports import Alignment
+from .acquisition import acquire
 from .errors import NoChannelError, log
-from .recording import Samples
-from .streams import Stream, in_memory
-from .summary import Summary
-from .tracking import Settings, Step, Tracker
+from .settings import Settings
+from .streams import Stream
+from .tracking import Step, Tracker
+from .units import frequency_unit
 
 # How much of the recordings each guess at a cause is tried on, beyond max_delay.
-_TRIAL = 1 << 17
-# Fewer samples than this are too few to lock on, or to compare two fits.
-_SHORTEST = 4096
-_SPECTRUM_BINS = 128
-# Two fits closer than this are equally good, and then the one with far fewer paths is right.
-_SWAP_MARGIN_DB = 0.7
-_SWAPPED = ("the recordings seem swapped: the second explains the first better than the first "
-            "explains the second. Name the reference first, or give --keep-order")
+TRIAL = 1 << 17
+# Fewer samples than this are too few to compare two fits.
+SHORTEST = 4096
+# And fewer than this, to lock on.
+_TOO_FEW = 128
+SWAPPED = ("the recordings seem swapped: the second explains the first better than the first "
+           "explains the second. Name the reference first, or give --keep-order")
 
 
-def _trial(reference: Stream, received: Stream, settings: Settings) -> Iterator[Step]:
+def trial(reference: Stream, received: Stream, settings: Settings) -> Iterator[Step]:
     """The steps over the start of a pair; none if it cannot be aligned."""
-    head = replace(received, length=min(received.length, settings.max_delay + _TRIAL))
-    tracker = Tracker(reference, head, replace(settings, report_interval=_SHORTEST))
-    return tracker.steps() if tracker.acquire() else iter(())
+    head = replace(received, length=min(received.length, settings.max_delay + TRIAL))
+    settings = replace(settings, report_interval=SHORTEST)
+    acquired = acquire(reference, head, settings)
+    return Tracker(acquired.reference, head, settings).steps() if acquired else iter(())
 
 
-def locks(reference: Stream, received: Stream, settings: Settings) -> bool:
-    """Whether there is a channel at the start of a pair."""
-    return any(step.locked for step in _trial(reference, received, settings))
+def found(reference: Stream, received: Stream, settings: Settings) -> Optional[Alignment]:
+    """The alignment of the channel at the start of a pair, if there is one."""
+    return next((step.alignment for step in trial(reference, received, settings) if step.locked),
+                None)
 
 
-def _innovation_db(samples: Samples) -> float:
-    """The power that no filter could predict from the past: the spectrum's geometric mean."""
-    segments = np.nan_to_num(samples, posinf=0, neginf=0)[len(samples) % _SPECTRUM_BINS:]
-    segments = segments.reshape(-1, _SPECTRUM_BINS) * np.blackman(_SPECTRUM_BINS)
-    spectrum = np.mean(np.abs(np.fft.fft(segments)) ** 2, axis=0)
-    return float(np.mean(10 * np.log10(spectrum + np.finfo(float).tiny)))
-
-
-def _cost_db(steps: list[Step]) -> float:
-    """What it takes to describe a pair as a reference and what that leaves unexplained.
-
-    An unconstrained filter would make this the same in both orders, whatever the levels and
-    spectra. A sparse one attains it only in the true order, since a channel's inverse is not
-    sparse. Cancellation alone would mislead wherever the noise is wider than the signal.
-    """
-    reference, residual = (np.concatenate(part) for part in zip(
-        *((step.reference, step.residual) for step in steps)))
-    settled = slice(len(residual) // 2, None)
-    return _innovation_db(reference[settled]) + _innovation_db(residual[settled])
-
-
-def _path_count(steps: list[Step]) -> float:
-    return float(np.median([len(step.report.paths) for step in steps]))
-
-
-class OrderCheck:
-    """Takes a run's steps, and raises NoChannelError as soon as they show the pair swapped.
-
-    It fits the stretch that follows the first lock again, in the reverse order.
-    """
-
-    def __init__(self, reference: Stream, received: Stream, settings: Settings) -> None:
-        self._reference = reference
-        self._received = received
-        self._settings = replace(settings, align=True, max_delay=2 * settings.num_taps)
-        self._steps: Optional[list[Step]] = []
-        self._count = 0
-
-    def add(self, step: Step) -> None:
-        if self._steps is None or not (self._steps or step.locked):
-            return
-        self._steps.append(_without_taps(step))
-        self._count += len(step.residual)
-        if self._count >= _TRIAL or (step.report.sample_index - step.alignment.delay
-                                     >= self._reference.length):
-            self.finish()
-
-    def finish(self) -> None:
-        forward, self._steps = self._steps, None
-        if not forward or self._count < _SHORTEST:
-            return
-        start = forward[-1].report.sample_index - self._count
-        first = self._reference.read(start - round(forward[0].alignment.delay), self._count)
-        second = self._received.read(start, self._count)
-        reverse = list(map(_without_taps,
-                           _trial(in_memory(second), in_memory(first), self._settings)))
-        if not any(step.locked for step in reverse):
-            return
-        gain_db = _cost_db(forward) - _cost_db(reverse)
-        simpler = 0 < 2 * _path_count(reverse) < _path_count(forward)
-        if gain_db > (-_SWAP_MARGIN_DB if simpler else _SWAP_MARGIN_DB):
-            raise NoChannelError(_SWAPPED)
-
-
-def _without_taps(step: Step) -> Step:
-    """With a long span, the taps of many steps would fill the memory."""
-    return replace(step, report=replace(step.report, taps=np.empty(0)))
-
-
-def no_channel(reference: Stream, received: Stream, settings: Settings) -> NoChannelError:
+def no_channel(reference: Stream, received: Stream, settings: Settings,
+               stated_offset: Optional[float]) -> NoChannelError:
     """The error for a pair that never locked, with the likeliest cause."""
     for stream in reference, received:
         if fault := _fault(stream):
             return NoChannelError(f"no channel was found: {stream.name} {fault}")
-    if not settings.align and locks(reference, received, replace(settings, align=True)):
-        return NoChannelError("no channel was found, but there is one once the recordings are "
-                              "aligned; leave out --no-align")
-    if not reference.looped and locks(received, reference, settings):
-        return NoChannelError(_SWAPPED)
+    if cause := _ruled_out(reference, received, settings):
+        return NoChannelError(f"no channel was found, but there is one {cause}")
+    if not reference.looped and found(received, reference, settings):
+        return NoChannelError(SWAPPED)
     mirrored = replace(reference, fetch=lambda start, count: reference.fetch(start, count).conj())
-    if received.is_complex and locks(mirrored, received, settings):
+    if received.is_complex and found(mirrored, received, settings):
         return NoChannelError("no channel was found: one recording has I and Q exchanged, which "
                               "mirrors its spectrum. Conjugate either of them")
+    if stated_offset is not None and abs(stated_offset) > 0.5:
+        return NoChannelError(
+            f"no channel was found: the stated carrier frequencies are "
+            f"{_hertz(abs(stated_offset), settings)} apart, which is more than half the sample "
+            "rate. The receiver seems to have been tuned elsewhere")
     return NoChannelError(
         f"no channel was found: {reference.name} and {received.name} seem unrelated. Check their "
-        f"formats and sample rates; if they start more than {settings.max_delay} samples apart, "
-        "raise --max-delay"
+        f"formats, and that their sample rates agree within {settings.EVERY_DRIFT.reach:.0f} ppm; "
+        + ("if the signal is weak and its carrier far off, give --carrier-offset; "
+           if received.is_complex else "real recordings must also share their carrier; ")
+        + f"if they start more than {settings.max_delay} samples apart, raise --max-delay"
         + ("" if reference.looped else "; if the reference repeats, give --loop"))
 
 
+def _hertz(carrier: float, settings: Settings) -> str:
+    return frequency_unit(settings.sample_rate).show(carrier * settings.sample_rate, ".5g")
+
+
+def _ruled_out(reference: Stream, received: Stream, settings: Settings) -> Optional[str]:
+    """Where there is a channel that the options keep from being found."""
+    carriers = settings.EVERY_CARRIER if received.is_complex else settings.carrier
+    free = replace(settings, align=True, carrier=carriers, drift_ppm=settings.EVERY_DRIFT)
+    if free == settings or not (course := found(reference, received, free)):
+        return None
+    if not settings.align:
+        return "once the recordings are aligned; leave out --no-align"
+    if settings.drift_ppm != free.drift_ppm and found(
+            reference, received, replace(settings, drift_ppm=free.drift_ppm)):
+        return (f"at a drift of {course.drift_ppm:.0f} ppm; change --drift-ppm or raise "
+                "--max-drift-ppm")
+    return (f"at a carrier offset of {_hertz(course.carrier_offset, settings)}; change "
+            "--carrier-offset or raise --max-carrier-offset")
+
+
 def _fault(stream: Stream) -> Optional[str]:
-    if stream.length < _SHORTEST and not stream.looped:
-        return (f"has only {stream.length} samples. Locking takes a few thousand; if this is one "
+    if stream.length < _TOO_FEW and not stream.looped:
+        return (f"has only {stream.length} samples. Locking takes a few hundred; if this is one "
                 "period of a repeated reference, give --loop")
-    for start in range(0, stream.length, _TRIAL):
-        samples = stream.read(start, min(_TRIAL, stream.length - start))
+    for start in range(0, stream.length, TRIAL):
+        samples = stream.read(start, min(TRIAL, stream.length - start))
         good = samples[np.isfinite(samples)]
         if (good != good[:1]).any():
             return None
     return "is silent: its samples are all the same, or NaN"
 
 
-def warn_of_doubts(reference: Stream, received: Stream, summary: Summary, bad_samples: int) -> None:
+def warn_of_bad_samples(count: int) -> None:
+    if count:
+        log.warning("skipped %d samples that are NaN, infinite or absurdly large.", count)
+
+
+def warn_of_doubts(reference: Stream, received: Stream, last: Step, settings: Settings,
+                   ambiguity: Optional[int]) -> None:
     """Warn of what makes a result less than it seems."""
-    assert summary.last_locked
-    report, alignment = summary.last_locked
-    if bad_samples:
-        log.warning("skipped %d samples that are NaN, infinite or absurdly large.", bad_samples)
+    report, alignment = last.report, last.alignment
+    if ambiguity:
+        log.warning("the reference repeats after %d samples, and nothing that was received tells "
+                    "the repeats apart. The delays may be off by a multiple of that.", ambiguity)
+    drift = settings.drift_ppm
+    if drift.reach and abs(alignment.drift_ppm - drift.start) > drift.reach * (1 - 1e-6):
+        log.warning("the drift has reached its limit, at %.0f ppm. Raise --max-drift-ppm, or check "
+                    "the sample rates.", alignment.drift_ppm)
     if reference.looped:
         return
     delay = alignment.delay + report.paths[0].delay * report.sample_rate
@@ -151,4 +122,5 @@ def warn_of_doubts(reference: Stream, received: Stream, summary: Summary, bad_sa
                     "started together, they are swapped.", -delay)
     if 2 * (reference.length + alignment.delay) <= received.length:
         log.warning("the reference lasts for only %d of the %d samples received. If it was sent "
-                    "over and over, give --loop.", reference.length, received.length)
+                    "over and over, give --loop; if with pauses, --packets.", reference.length,
+                    received.length)

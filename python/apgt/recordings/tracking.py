@@ -3,36 +3,26 @@
 
 import functools
 from dataclasses import dataclass
-from typing import Any, Callable, ClassVar, Iterator, Union
+from typing import Any, Iterator, Optional, Union
 
 import numpy as np
 
 from ..apgt_python import channel_estimator_cc, channel_estimator_ff
 from ..reports import Alignment, Path, Report
-from .alignment import EARLIEST_PATH, AlignedReference
+from .alignment import AlignedReference
 from .recording import Samples
+from .settings import EARLIEST_PATH, Progress, Settings, unwatched
 from .streams import Stream
-
-Progress = Callable[[str, int], None]
 
 # An exact copy cancels to nothing, which is counted as float32's precision.
 _DEEPEST_RESIDUAL = 2.0 ** -48
 # A right estimate of a faint signal cancels about 0 dB; one that adds power is stale.
 _WORST_LOCKED_DB = -1.0
-
-
-@dataclass(frozen=True)
-class Settings:
-    num_taps: int = 1024
-    max_delay: int = 65536
-    align: bool = True
-    sample_rate: float = 1.0
-    report_interval: int = 4096
-
-    precursor: ClassVar[int] = 16
-    # The limits of the estimator and of the aligner.
-    MOST_TAPS: ClassVar[int] = 1 << 20
-    LONGEST_DELAY: ClassVar[int] = 1 << 24
+# No lock holds this far down, so such a report has outlived its signal.
+_LEAST_SNR_DB = -25.0
+# The estimator first learns from the stretches between these samples, the last stretch first. It
+# sees no sample twice, and ends on the channel as it is at the start.
+_REHEARSAL = 8192, 2048, 512, 128, 0
 
 
 @dataclass(frozen=True)
@@ -44,43 +34,51 @@ class Step:
     residual: Samples
     report: Report
     alignment: Alignment
+    dc_offset: complex = 0
+    # Relative to the linear signal, if distortion is modelled.
+    image_db: Optional[float] = None
+    distortion_db: Optional[float] = None
 
     @functools.cached_property
     def cancellation_db(self) -> float:
-        """Over this step alone; the report's figure is smoothed."""
+        """Over this step alone, and without the DC offset; the report's figure is smoothed."""
         # The residual of a sample that was skipped as bad is exactly 0, as is that of a copy.
         good = self.residual != 0 if self.residual.any() else np.isfinite(self.received)
         before, after = (np.square(np.abs(part[good]), dtype=float).sum()
-                         for part in (self.received, self.residual))
+                         for part in (self.received - self.dc_offset, self.residual))
         return float(-10 * np.log10(max(after / before, _DEEPEST_RESIDUAL))) if before else 0.0
 
     @property
     def locked(self) -> bool:
         """The estimator holds its lock through a pause, and for a moment after the signal ends."""
         return bool(self.report.locked and self.report.paths and self.reference.any()
+                    and (self.report.snr_db or 0) > _LEAST_SNR_DB
                     and self.cancellation_db > _WORST_LOCKED_DB)
 
 
 class Tracker:
-    def __init__(self, reference: Stream, received: Stream, settings: Settings,
-                 progress: Progress = lambda activity, position: None) -> None:
-        self._reference = AlignedReference(reference, received)
+    def __init__(self, reference: AlignedReference, received: Stream, settings: Settings,
+                 progress: Progress = unwatched) -> None:
+        self._reference = reference
         self._received = received
         self._settings = settings
         self._progress = progress
-        span = min(settings.num_taps + (EARLIEST_PATH if settings.align else 0), settings.MOST_TAPS)
+        self._span = min(settings.num_taps + (EARLIEST_PATH if settings.align else 0),
+                         settings.MOST_TAPS)
+        self._rehearsed_bad = 0
         make: Any = channel_estimator_cc if received.is_complex else channel_estimator_ff
+        order = settings.distortion_order
         self._estimator: Union[channel_estimator_cc, channel_estimator_ff] = make(
-            span, settings.sample_rate, precursor=settings.precursor)
+            self._span, settings.sample_rate, precursor=settings.precursor,
+            **({"distortion_order": order} if order > 1 else {}))
 
-    def acquire(self) -> bool:
-        """Find the alignment, if the settings ask for one."""
-        settings = self._settings
-        return not settings.align or self._reference.acquire(
-            settings.max_delay, settings.num_taps, functools.partial(self._progress, "Aligning"))
-
-    def steps(self) -> Iterator[Step]:
+    def steps(self, known_present: bool = False) -> Iterator[Step]:
         """Covers the received stream from its first sample to its last."""
+        # On a second showing it could learn the noise by heart, and lock on that.
+        if not self._rehearse() and not known_present:
+            self._estimator.reset()
+        self._lead_in(self._reference.preview(-self._span, self._span))
+        self._rehearsed_bad = self._estimator.bad_samples()
         length, latency = self._received.length, self._estimator.latency()
         # Running ahead by the estimator's latency puts the residual in step with the input.
         ahead = self._reference.take(latency), self._received.read(0, latency)
@@ -92,12 +90,43 @@ class Tracker:
             reference, received = map(np.concatenate, zip(ahead, fed))
             ahead = reference[count:], received[count:]
             yield Step(reference[:count], received[:count], residual, self._report(start + count),
-                       self._reference.alignment_at(start + count))
+                       self._reference.alignment_at(start + count), self._estimator.dc_offset(),
+                       *self._distortion())
             self._progress("Tracking", start + count)
+
+    def _rehearse(self) -> bool:
+        """Learn the channel at the start of the signal. Returns whether there was a lock."""
+        onset, span, latency = self._reference.onset(), self._span, self._estimator.latency()
+        count = min(self._received.length - onset, _REHEARSAL[0])
+        if count <= 0:
+            return False
+        sent = self._reference.preview(onset - span, span + count + latency)
+        heard = self._received.read(onset, count)
+        # Too few samples to cut up are also too few for the channel to change in.
+        edges = [count, *(edge for edge in _REHEARSAL if edge < count)
+                 ] if count > _REHEARSAL[1] else [count, 0]
+        locked = False
+        for end, start in zip(edges, edges[1:]):
+            self._lead_in(sent[start:span + start])
+            self._estimator.process(sent[span + start:span + end], heard[start:end])
+            self._lead_in(sent[span + end:span + end + latency])
+            locked |= self._estimator.locked()
+        return locked
+
+    def _lead_in(self, reference: Samples) -> None:
+        """Fill the estimator's delay line. It learns nothing from a received NaN."""
+        self._estimator.process(reference, np.full_like(reference, np.nan))
 
     def bad_samples(self) -> int:
         """The aligner, where there is one, hides those of the reference from the estimator."""
-        return max(self._estimator.bad_samples(), self._reference.bad_samples())
+        return max(self._estimator.bad_samples() - self._rehearsed_bad,
+                   self._reference.bad_samples())
+
+    def _distortion(self) -> tuple[Optional[float], Optional[float]]:
+        estimator = self._estimator
+        if self._settings.distortion_order > 1 and isinstance(estimator, channel_estimator_cc):
+            return estimator.image_db(), estimator.distortion_db()
+        return None, None
 
     def _report(self, sample_index: int) -> Report:
         estimator = self._estimator

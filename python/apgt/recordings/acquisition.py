@@ -1,0 +1,212 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Decides how the reference is aligned, with the whole of both recordings at hand.
+
+A long pair is left to the aligner, which follows it. A short one is over before the aligner has
+settled, so it gets one course, fitted to all of it.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Iterator, Optional
+
+import numpy as np
+
+from ..reports import Alignment
+from .alignment import SETTLING, AlignedReference
+from .correlation import Matcher, cleaned, loudest, wrapped
+from .fitting import fit
+from .recording import Samples
+from .repeats import MOST_REACH, best_repeat
+from .settings import EARLIEST_PATH, LEAD, Progress, Range, Settings, unwatched
+from .streams import Stream
+from .tracking import Tracker
+
+SHORT = 2 * SETTLING
+# The first stays sharp under the largest drift, and the second finds a weak signal.
+TEMPLATE_WIDTHS = 512, 4096
+# Fewer samples than this match anything.
+SHORTEST_TEMPLATE = 32
+# As in the aligner, a first path further than this under the strongest is not counted as one.
+_FIRST_PATH_DB = 25
+# A course must leave less than this share of what a simpler one leaves, to be taken instead.
+_CLEARLY_LESS = 0.98
+
+
+@dataclass(frozen=True)
+class Acquired:
+    reference: AlignedReference
+    # The distance to another delay that fits as well.
+    ambiguity: Optional[int] = None
+
+
+def acquire(reference: Stream, received: Stream, settings: Settings,
+            progress: Progress = unwatched) -> Optional[Acquired]:
+    """None if the reference is not found."""
+    if not settings.align:
+        return Acquired(AlignedReference(reference, received))
+    if received.length <= SHORT:
+        return _acquire_short(reference, received, settings)
+    followed = _follow(reference, received, None, settings, progress)
+    course = followed.course if followed else _search(reference, received, settings)
+    if not course:
+        return None
+    ambiguity = None
+    if reference.looped:
+        found = course
+        course, ambiguity = _repeat_in_loop(reference, received, found, settings)
+        # A smaller step is the one from the earliest path to the strongest.
+        if abs(course.delay - found.delay) > min(settings.num_taps, 2 * EARLIEST_PATH) and (
+                not followed or _fits_better(reference, received, course, found, settings)):
+            followed = None
+    if not followed:
+        followed = _follow(reference, received, placed(reference, received, course, settings),
+                           settings, progress)
+    return Acquired(followed, ambiguity) if followed else None
+
+
+def _follow(reference: Stream, received: Stream, course: Optional[Alignment], settings: Settings,
+            progress: Progress = unwatched) -> Optional[AlignedReference]:
+    """The aligner has no limit on the drift, so one that it finds beyond ours is held at that."""
+    aligned = AlignedReference(reference, received, course)
+    if not aligned.follow(settings, progress):
+        return None
+    assert aligned.course
+    allowed = settings.drift_ppm.clamp(aligned.course.drift_ppm)
+    if settings.drift_ppm.reach and allowed != aligned.course.drift_ppm:
+        return _follow(reference, received, course,
+                       replace(settings, drift_ppm=Range(allowed, 0)), progress)
+    return aligned
+
+
+def _repeat_in_loop(reference: Stream, received: Stream, course: Alignment,
+                    settings: Settings) -> tuple[Alignment, Optional[int]]:
+    assert reference.period
+    count = min(max(reference.period, SETTLING), 2 * MOST_REACH, received.length)
+    start = min(max(course.sample_index - SETTLING, 0), received.length - count)
+    return best_repeat(reference, received, course, start, count, _reach(reference, settings))
+
+
+def _fits_better(reference: Stream, received: Stream, course: Alignment, than: Alignment,
+                 settings: Settings) -> bool:
+    """Over a period of a loop, so that each repeat meets the part of it that tells them apart."""
+    assert reference.period
+    count = min(max(reference.period, SETTLING), 2 * MOST_REACH, received.length)
+    start = min(max(than.sample_index - SETTLING, 0), received.length - count)
+    strongest = course.delay - than.delay
+    if not 0 <= strongest < settings.num_taps:
+        return True
+    # The strongest path is already in the span: either an echo, or the true repeat.
+    part = excerpt(received, start, count)
+    moved = placed(reference, part, counted_from(course, start), settings)
+    return abs(moved.at(0).delay - counted_from(than, start).at(0).delay) > 2 * EARLIEST_PATH
+
+
+def _reach(reference: Stream, settings: Settings) -> int:
+    """Far enough either way to meet every delay that is allowed, and a loop's only once."""
+    if reference.period:
+        return min(reference.period // 2 + LEAD, MOST_REACH)
+    return min(settings.max_delay, reference.length, MOST_REACH)
+
+
+def excerpt(stream: Stream, start: int, count: int) -> Stream:
+    return Stream(stream.name, count, stream.is_complex,
+                  lambda at, wanted: stream.read(start + at, wanted))
+
+
+def counted_from(course: Alignment, start: int) -> Alignment:
+    """The same course, for an excerpt of the received stream that begins at `start`."""
+    return replace(course, delay=course.delay - start, sample_index=course.sample_index - start)
+
+
+def _acquire_short(reference: Stream, received: Stream, settings: Settings) -> Optional[Acquired]:
+    course = _search(reference, received, settings)
+    followed = _follow(reference, received, None, settings)
+    if not course and followed and followed.course:
+        course = fit(reference, received, followed.course.at(received.length // 2),
+                     TEMPLATE_WIDTHS[-1], settings)
+    if not course:
+        return None
+    course, ambiguity = best_repeat(reference, received, course, 0, received.length,
+                                    _reach(reference, settings))
+    course = fit(reference, received, course, received.length, settings)
+    course = settled(reference, received, course, settings)
+    aligned = AlignedReference(reference, received, course)
+    # The aligner also closes gaps, which one course cannot.
+    if followed and (_left(followed, received, settings) < _CLEARLY_LESS ** 4 * _left(
+            AlignedReference(reference, received, course), received, settings)):
+        aligned = _follow(reference, received, None, settings) or aligned
+    return Acquired(aligned, ambiguity)
+
+
+def _search(reference: Stream, received: Stream, settings: Settings) -> Optional[Alignment]:
+    """The course of the strongest path, from the first stretch in which the reference is found."""
+    carriers = Range(-settings.carrier.start, settings.carrier.reach)
+    reach = min(settings.max_delay, MOST_REACH)
+    for start, template in _templates(received):
+        width = len(template)
+        first, last = start - reach, start + reach
+        if reference.period:
+            first, last = max(first, start - reference.period // 2), min(
+                last, start + reference.period // 2)
+        else:
+            first, last = max(first, -width // 2), min(last, reference.length - width // 2)
+        if first > last:
+            continue
+        sent = cleaned(reference.read(first, last - first + width))
+        if match := Matcher(template, carriers).best(sent):
+            course = Alignment(start - first - match.place, wrapped(-match.carrier),
+                               settings.drift_ppm.start, start + width // 2)
+            return fit(reference, received, course, width, settings)
+    return None
+
+
+def _templates(received: Stream) -> Iterator[tuple[int, Samples]]:
+    if received.length >= SHORTEST_TEMPLATE:
+        for width in sorted({min(width, received.length) for width in TEMPLATE_WIDTHS}):
+            yield loudest(received, 0, min(received.length, SHORT), width)
+
+
+def settled(reference: Stream, received: Stream, course: Alignment,
+            settings: Settings) -> Alignment:
+    """The course of the strongest path, made the one on which the estimator does best.
+
+    Fading can pass for a drift, and resampling for a drift that is not there does harm.
+    """
+    steady = replace(course.at(received.length // 2), drift_ppm=settings.drift_ppm.start)
+    best = placed(reference, received, course, settings)
+    if steady.drift_ppm == course.drift_ppm:
+        return best
+    steady = placed(reference, received, steady, settings)
+    drifting, still = (_left(AlignedReference(reference, received, each), received, settings)
+                       for each in (best, steady))
+    return best if drifting < still else steady
+
+
+def placed(reference: Stream, received: Stream, course: Alignment, settings: Settings) -> Alignment:
+    """Moves a course from the strongest path to just ahead of the earliest."""
+    ahead = min(settings.num_taps, (reference.period or 2 * settings.num_taps) // 2)
+    span = min(2 * ahead, reference.period - settings.precursor - EARLIEST_PATH
+               if reference.period else settings.MOST_TAPS)
+    delay = course.delay if course.drift_ppm else round(course.delay)
+    start = max(min(course.sample_index - SHORT // 2, received.length - SHORT), 0)
+    part = excerpt(received, start, min(received.length, SHORT))
+    wide = AlignedReference(reference, part,
+                            counted_from(replace(course, delay=delay - ahead), start))
+    trial = replace(settings, num_taps=max(span, 1), sample_rate=1.0, distortion_order=1,
+                    report_interval=max(part.length // 8, TEMPLATE_WIDTHS[-1]))
+    firsts = []
+    for step in Tracker(wide, part, trial).steps():
+        if step.report.paths and step.reference.any():
+            strongest = max(step.report.paths, key=lambda path: path.power_db)
+            first = next(path for path in step.report.paths
+                         if path.power_db > strongest.power_db - _FIRST_PATH_DB)
+            # Under drift the strongest path may as well lie on a whole sample, so on one tap.
+            firsts.append(strongest.delay + round(first.delay - strongest.delay)
+                          if course.drift_ppm else round(first.delay))
+    earliest = sorted(firsts)[(len(firsts) - 1) // 2] - ahead if firsts else 0
+    return replace(course, delay=delay + earliest - LEAD)
+
+
+def _left(aligned: AlignedReference, received: Stream, settings: Settings) -> float:
+    """The energy of the residual."""
+    steps = Tracker(aligned, received, replace(settings, report_interval=SHORT)).steps()
+    return sum(float(np.sum(np.abs(cleaned(step.residual)) ** 2)) for step in steps)

@@ -1,0 +1,75 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Turns the command's options, and what the recordings state, into settings."""
+
+import argparse
+from dataclasses import replace
+from typing import Optional
+
+from .acquisition import SHORT
+from .errors import UsageError
+from .recording import Recording
+from .settings import Range, Settings
+from .streams import Stream
+from .units import frequency_unit
+
+# Enough rows for a smooth plot of a short file, and files far smaller than a long one.
+_WANTED_REPORTS = 1000
+_SHORTEST_INTERVAL = 1024
+_LONGEST_INTERVAL = 65536
+
+
+def stated_offset(sent: Recording, heard: Recording,
+                  sample_rate: Optional[float]) -> Optional[float]:
+    """In cycles per sample, if both state a frequency. One of 0 stands for baseband."""
+    if not (sent.frequency and heard.frequency and sample_rate):
+        return None
+    return (sent.frequency - heard.frequency) / sample_rate
+
+
+def settings_for(options: argparse.Namespace, reference: Stream, received: Stream,
+                 sample_rate: float, stated: Optional[float]) -> Settings:
+    if options.distortion_order > 1 and not received.is_complex:
+        raise UsageError(f"--distortion-order is {options.distortion_order}, but {received.name} "
+                         "is real. Distortion is modelled for I/Q recordings; for real ones it "
+                         "must be 1")
+    usual = Settings()
+    if options.loop:
+        # The loop may be anywhere in its period.
+        usual = replace(usual.within(reference.length),
+                        max_delay=min(max(usual.max_delay, reference.length), usual.LONGEST_DELAY))
+    num_taps = options.num_taps or usual.num_taps
+    interval = min(max(received.length // _WANTED_REPORTS, _SHORTEST_INTERVAL), _LONGEST_INTERVAL)
+    drift = Range(options.drift_ppm or 0.0, usual.drift_ppm.reach if options.max_drift_ppm is None
+                  else options.max_drift_ppm)
+    return Settings(num_taps, options.max_delay or usual.max_delay, not options.no_align,
+                    sample_rate, options.report_interval or max(interval, num_taps),
+                    _carriers(options, received, sample_rate, stated), drift,
+                    options.distortion_order)
+
+
+def _carriers(options: argparse.Namespace, received: Stream, sample_rate: float,
+              stated: Optional[float]) -> Range:
+    for name, value in (("--carrier-offset", options.carrier_offset),
+                        ("--max-carrier-offset", options.max_carrier_offset)):
+        if value and not received.is_complex:
+            raise UsageError(f"{name} is {value:.12g}, but {received.name} is real; for real "
+                             "recordings it must be 0")
+        if value and abs(value) > sample_rate / 2:
+            raise UsageError(
+                f"{name} is {value:.12g}; it must be within half the sample rate, "
+                f"{frequency_unit(sample_rate).show(sample_rate / 2, '.12g')}"
+                + (". To state it in hertz, give --sample-rate" if sample_rate == 1 else ""))
+    if not received.is_complex:
+        return Range(0.0, 0.0)
+    start = stated if stated and abs(stated) <= 0.5 else 0.0
+    return Range(start if options.carrier_offset is None else options.carrier_offset / sample_rate,
+                 Settings.EVERY_CARRIER.reach if options.max_carrier_offset is None
+                 else options.max_carrier_offset / sample_rate)
+
+
+def packet_settings(options: argparse.Namespace, packet: Stream, settings: Settings) -> Settings:
+    """A span that the packet can measure, and one report for an arrival unless it is long."""
+    num_taps = options.num_taps or min(settings.num_taps, packet.length)
+    whole = 2 * (packet.length + num_taps + settings.precursor)
+    interval = whole if packet.length <= SHORT else settings.report_interval
+    return replace(settings, num_taps=num_taps, report_interval=options.report_interval or interval)
