@@ -2,7 +2,6 @@
 """`apgt estimate`, from files to files."""
 
 import contextlib
-import io
 import json
 import os
 import re
@@ -15,72 +14,19 @@ import time
 import numpy as np
 import soundfile
 from gnuradio import gr_unittest
-from gnuradio.apgt.__main__ import main
 
-from scratch import ScratchTest
+from estimating import LENGTH, OUTPUTS, EstimateTest, figure, heard, noise, power_db
 
 COMMAND = [sys.executable, "-B", "-m", "gnuradio.apgt", "estimate"]
-OUTPUTS = ["--residual", "out", "--paths", "out.csv", "--taps", "out.npz"]
-ECHOES = {0: 0.5, 17: 0.35, 140: -0.2}
-LENGTH = 60_000
 
 
-def noise(seed, length=LENGTH):
-    parts = np.random.default_rng(seed).standard_normal((length, 2), np.float32)
-    return parts.view(np.complex64).ravel() * np.float32(0.1)
-
-
-def heard(sent, delay=1000, offset=0.0):
-    """Through ECHOES, with the noise 30 dB below them."""
-    clean = sum(gain * np.roll(sent, delay + lag) for lag, gain in ECHOES.items())
-    added = 10 ** -1.5 * np.linalg.norm(list(ECHOES.values())) * noise(99, len(sent))
-    if np.isrealobj(sent):
-        return clean + added.real
-    return (clean * np.exp(2j * np.pi * offset * np.arange(len(sent))) + added).astype(np.complex64)
-
-
-def power_db(samples):
-    return 10 * np.log10(np.mean(np.abs(samples) ** 2))
-
-
-class qa_estimate(ScratchTest):
+class qa_estimate(EstimateTest):
     def setUp(self):
         super().setUp()
-        self.enterContext(contextlib.chdir(self.folder))
         self.sent = noise(1)
         self.received = heard(self.sent)
         self.sent.tofile("tx.cf32")
         self.received.tofile("rx.cf32")
-
-    def estimate(self, *arguments, codes=(0,)):
-        """Returns what was printed; the warnings and errors are left in self.errors."""
-        out, errors = io.StringIO(), io.StringIO()
-        with contextlib.redirect_stdout(out), contextlib.redirect_stderr(errors):
-            try:
-                result = main(["estimate", *arguments])
-            except SystemExit as leaving:
-                result = leaving.code
-        self.errors = errors.getvalue()
-        self.assertIn(result, codes, self.errors + out.getvalue())
-        return out.getvalue()
-
-    def refuse(self, code, words, *arguments):
-        before = {name: os.stat(name).st_mtime_ns for name in self.listing()}
-        self.assertEqual(self.estimate(*OUTPUTS, *arguments, codes=(code,)), "")
-        self.assertRegex(self.errors, words)
-        self.assertEqual({name: os.stat(name).st_mtime_ns for name in self.listing()}, before)
-
-    def check_paths(self, summary, delay=1000):
-        table = np.array([row.split() for row in re.findall(r"^ +-?\d.*", summary, re.M)], float)
-        np.testing.assert_allclose(table[:, 0], delay + np.array(list(ECHOES)), atol=0.1)
-        np.testing.assert_allclose(table[:, 2], 20 * np.log10(np.abs(list(ECHOES.values()))),
-                                   atol=0.5)
-
-    def sigmf(self, name, samples, sample_rate):
-        samples.tofile(f"{name}.sigmf-data")
-        self.write(f"{name}.sigmf-meta", json.dumps({
-            "global": {"core:datatype": "cf32_le", "core:sample_rate": sample_rate},
-            "captures": [{"core:sample_start": 0, "core:frequency": 915e6}]}))
 
     def test_every_output(self):
         received = heard(self.sent, offset=1e-3)
@@ -197,6 +143,53 @@ class qa_estimate(ScratchTest):
         narrow.tofile("tx.cf32")
         (np.roll(narrow, 30) + 0.1 * noise(3)).tofile("rx.cf32")
         self.estimate("tx.cf32", "rx.cf32")
+
+    def test_an_echo_under_another_talker_is_not_refused_as_swapped(self):
+        rng = np.random.default_rng(3)
+
+        def speech(seed):
+            loudness = np.repeat(rng.random(LENGTH // 3000) ** 4, 3000)
+            return np.convolve(noise(seed).real * loudness, 0.9 ** np.arange(60))[:LENGTH]
+
+        for seed in 10, 20, 30:
+            far, room = speech(seed), rng.normal(size=300) * 0.98 ** np.arange(300) / 8
+            room[0] = 0.5
+            np.save("far.npy", far)
+            np.save("near.npy", np.roll(np.convolve(far, room)[:LENGTH], 200) + speech(seed + 1))
+            summary = self.estimate("far.npy", "near.npy", "--num-taps=400")
+            self.assertGreater(figure(summary, "Cancellation"), 1)
+
+    def test_a_swap_in_strong_noise_gets_a_warning(self):
+        received = heard(self.sent, 0) + 0.6 * noise(3)
+        self.estimate(*self.store(self.sent, received))
+        self.assertEqual(self.errors, "")
+        self.estimate("rx.cf32", "tx.cf32")
+        self.assertRegex(self.errors, "warning: .* swapped")
+
+    def test_the_summary_is_of_the_signal_and_not_of_a_dc_offset_that_outlasts_it(self):
+        self.received[40_000:] = 0.02 * noise(5, 20_000)
+        summary = self.estimate(*self.store(self.sent, self.received + 0.3))
+        self.assertAlmostEqual(figure(summary, "SNR"), 30, delta=1)
+        self.assertAlmostEqual(figure(summary, "Cancellation"), 29, delta=2)
+        self.check_paths(summary)
+
+    def test_distortion_is_cancelled_and_shown(self):
+        image = 0.03 * self.sent.conj()
+        cubic = -2 * self.sent * (np.abs(self.sent) ** 2 - 0.04)
+        files = self.store(self.sent, heard(self.sent + image + cubic))
+        linear = self.estimate(*files)
+        self.assertLess(figure(linear, "SNR"), 24)
+        self.assertNotIn("Distortion", linear)
+        summary = self.estimate(*files, "--distortion-order", "3")
+        self.assertGreater(figure(summary, "SNR"), 29)
+        for label, part in ("I/Q image", image), ("Distortion", cubic):
+            self.assertAlmostEqual(figure(summary, label), power_db(part) - power_db(self.sent),
+                                   delta=2)
+
+    def test_distortion_takes_complex_recordings_and_an_odd_order(self):
+        self.sent.real.tofile("tx.f32")
+        self.refuse(2, "order is 3, but tx.f32 is real", "tx.f32", "tx.f32", "--distortion-order=3")
+        self.refuse(2, "1, 3, 5, 7", "tx.cf32", "rx.cf32", "--distortion-order=2")
 
     def test_faulty_inputs(self):
         self.sigmf("slow", self.sent, 1e6)

@@ -69,7 +69,7 @@ class OrderCheck:
         self._steps.append(_without_taps(step))
         self._count += len(step.residual)
         if self._count >= TRIAL or (step.report.sample_index - step.alignment.delay
-                                     >= self._reference.length):
+                                    >= self._reference.length):
             self.finish()
 
     def finish(self) -> None:
