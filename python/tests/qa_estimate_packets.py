@@ -27,7 +27,7 @@ def recording(packet, length, starts, offsets, level=NOISE):
 
 
 class qa_estimate_packets(EstimateTest):
-    def check(self, summary, starts, offsets):
+    def check(self, summary, starts, offsets, length=len(PACKET)):
         """One report for each arrival, with its paths; and nothing left but the noise."""
         self.assertEqual(self.errors, "")
         self.assertEqual(figure(summary, "Arrivals"), len(starts))
@@ -39,7 +39,7 @@ class qa_estimate_packets(EstimateTest):
             np.testing.assert_allclose(rows["delay"], start + np.array(list(channel)), atol=0.1)
             np.testing.assert_allclose(np.hypot(rows["gain_real"], rows["gain_imag"]),
                                        np.abs(list(channel.values())), atol=0.02)
-            np.testing.assert_allclose(rows["carrier_offset"], offset, atol=2e-5)
+            np.testing.assert_allclose(rows["carrier_offset"], offset, atol=0.03 / length)
             self.assertTrue(rows["locked"].all())
         with np.load("out.npz") as stored:
             self.assertEqual(stored["format_version"], 1)
@@ -65,7 +65,7 @@ class qa_estimate_packets(EstimateTest):
         packet = noise(2, 200)
         files = self.store(packet, recording(packet, 300_000, [250_123], [0.03]))
         summary = self.estimate(*files, *OUTPUTS)
-        self.check(summary, [250_123], [0.03])
+        self.check(summary, [250_123], [0.03], len(packet))
         self.check_residual(300_000)
         self.assertAlmostEqual(figure(summary, "SNR"), 29, delta=1.5)
 
@@ -73,7 +73,7 @@ class qa_estimate_packets(EstimateTest):
         packet = np.concatenate([np.tile(noise(3, 1000), 6), 0.7 * noise(4, 3000)])
         starts, offsets = [3000, 20_000], [0.01, 0.01]
         files = self.store(packet, recording(packet, 35_000, starts, offsets))
-        self.check(self.estimate(*files, *OUTPUTS), starts, offsets)
+        self.check(self.estimate(*files, *OUTPUTS), starts, offsets, len(packet))
         self.check_residual(35_000)
 
     def test_packets_under_the_noise_on_a_far_carrier(self):

@@ -28,7 +28,7 @@ SHORTEST_TEMPLATE = 32
 # As in the aligner, a first path further than this under the strongest is not counted as one.
 _FIRST_PATH_DB = 25
 # A course must leave less than this share of what a simpler one leaves, to be taken instead.
-_CLEARLY_LESS = 0.98
+_CLEARLY_LESS = 0.9
 
 
 @dataclass(frozen=True)
@@ -50,12 +50,14 @@ def acquire(reference: Stream, received: Stream, settings: Settings,
     if not course:
         return None
     ambiguity = None
-    if reference.looped:
+    if reference.period:
+        # Over a whole period, each repeat meets the part that tells it from the others.
+        count = min(max(reference.period, SETTLING), 2 * MOST_REACH, received.length)
+        start = min(max(course.sample_index - SETTLING, 0), received.length - count)
         found = course
-        course, ambiguity = _repeat_in_loop(reference, received, found, settings)
-        # A smaller step is the one from the earliest path to the strongest.
-        if abs(course.delay - found.delay) > min(settings.num_taps, 2 * EARLIEST_PATH) and (
-                not followed or _fits_better(reference, received, course, found, settings)):
+        course, ambiguity = best_repeat(reference, received, found, start, count,
+                                        _reach(reference, settings))
+        if followed and not _in_span(reference, received, course, found, settings):
             followed = None
     if not followed:
         followed = _follow(reference, received, placed(reference, received, course, settings),
@@ -77,27 +79,14 @@ def _follow(reference: Stream, received: Stream, course: Optional[Alignment], se
     return aligned
 
 
-def _repeat_in_loop(reference: Stream, received: Stream, course: Alignment,
-                    settings: Settings) -> tuple[Alignment, Optional[int]]:
-    assert reference.period
-    count = min(max(reference.period, SETTLING), 2 * MOST_REACH, received.length)
-    start = min(max(course.sample_index - SETTLING, 0), received.length - count)
-    return best_repeat(reference, received, course, start, count, _reach(reference, settings))
-
-
-def _fits_better(reference: Stream, received: Stream, course: Alignment, than: Alignment,
-                 settings: Settings) -> bool:
-    """Over a period of a loop, so that each repeat meets the part of it that tells them apart."""
-    assert reference.period
-    count = min(max(reference.period, SETTLING), 2 * MOST_REACH, received.length)
-    start = min(max(than.sample_index - SETTLING, 0), received.length - count)
-    strongest = course.delay - than.delay
-    if not 0 <= strongest < settings.num_taps:
+def _in_span(reference: Stream, received: Stream, strongest: Alignment, found: Alignment,
+             settings: Settings) -> bool:
+    """Whether the aligner has put the first path ahead of the strongest, and not a repeat of it."""
+    later = strongest.delay - found.delay
+    if abs(later) <= 2 * EARLIEST_PATH:
         return True
-    # The strongest path is already in the span: either an echo, or the true repeat.
-    part = excerpt(received, start, count)
-    moved = placed(reference, part, counted_from(course, start), settings)
-    return abs(moved.at(0).delay - counted_from(than, start).at(0).delay) > 2 * EARLIEST_PATH
+    return 0 < later < settings.num_taps and abs(
+        placed(reference, received, strongest, settings).delay - found.delay) <= 2 * EARLIEST_PATH
 
 
 def _reach(reference: Stream, settings: Settings) -> int:
@@ -131,7 +120,7 @@ def _acquire_short(reference: Stream, received: Stream, settings: Settings) -> O
     course = settled(reference, received, course, settings)
     aligned = AlignedReference(reference, received, course)
     # The aligner also closes gaps, which one course cannot.
-    if followed and (_left(followed, received, settings) < _CLEARLY_LESS ** 4 * _left(
+    if followed and (_left(followed, received, settings) < _CLEARLY_LESS * _left(
             AlignedReference(reference, received, course), received, settings)):
         aligned = _follow(reference, received, None, settings) or aligned
     return Acquired(aligned, ambiguity)

@@ -111,7 +111,7 @@ class Arrivals:
         length = self._packet.length
         if length > TEMPLATE_WIDTHS[-1]:
             course = self._fit(course, width)
-            reach = min(length, _HEAD) // 2
+            reach = round(_APART * min(length, _HEAD))
             start = round(course.delay) - reach
             course, _ = best_repeat(self._packet, self._received, course, start,
                                     min(length, _HEAD) + 2 * reach, reach)

@@ -5,7 +5,6 @@ import argparse
 from dataclasses import replace
 from typing import Optional
 
-from .acquisition import SHORT
 from .errors import UsageError
 from .recording import Recording
 from .settings import Range, Settings
@@ -65,11 +64,3 @@ def _carriers(options: argparse.Namespace, received: Stream, sample_rate: float,
     return Range(start if options.carrier_offset is None else options.carrier_offset / sample_rate,
                  Settings.EVERY_CARRIER.reach if options.max_carrier_offset is None
                  else options.max_carrier_offset / sample_rate)
-
-
-def packet_settings(options: argparse.Namespace, packet: Stream, settings: Settings) -> Settings:
-    """A span that the packet can measure, and one report for an arrival unless it is long."""
-    num_taps = options.num_taps or min(settings.num_taps, packet.length)
-    whole = 2 * (packet.length + num_taps + settings.precursor)
-    interval = whole if packet.length <= SHORT else settings.report_interval
-    return replace(settings, num_taps=num_taps, report_interval=options.report_interval or interval)

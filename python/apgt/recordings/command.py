@@ -15,11 +15,11 @@ from tqdm import tqdm
 
 from ..reports import Alignment
 from . import diagnosis, streams
-from .acquisition import Acquired, acquire
+from .acquisition import SHORT, Acquired, acquire
 from .alignment import AlignedReference
 from .arguments import parse
 from .arrivals import Arrivals
-from .choices import packet_settings, settings_for, stated_offset
+from .choices import settings_for, stated_offset
 from .errors import RecordingError, UsageError, log
 from .formats import open_recording
 from .order import OrderCheck
@@ -88,8 +88,7 @@ def _estimate(options: argparse.Namespace, stack: ExitStack) -> str:
 
         summary: Optional[Summary] = None
         if arrivals := _arrivals(options, reference, received, settings, show):
-            summary = _track_packets(arrivals, reference, received,
-                                     packet_settings(options, reference, settings), results)
+            summary = _track_packets(options, arrivals, reference, received, settings, results)
         elif not options.packets:
             summary = _track(options, reference, received, settings, results, show)
     if summary is None or summary.last_locked is None:
@@ -115,10 +114,12 @@ def _arrivals(options: argparse.Namespace, reference: Stream, received: Stream, 
     return arrivals.scan()
 
 
-def _track_packets(arrivals: Iterator[Alignment], packet: Stream, received: Stream,
-                   settings: Settings, results: Results) -> Summary:
+def _track_packets(options: argparse.Namespace, arrivals: Iterator[Alignment], packet: Stream,
+                   received: Stream, settings: Settings, results: Results) -> Summary:
+    settings = replace(settings, num_taps=options.num_taps or min(settings.num_taps, packet.length))
     summary = PacketSummary(received.length, packet.length)
-    tracker = PacketTracker(packet, received, settings)
+    tracker = PacketTracker(packet, received, settings,
+                            whole=packet.length <= SHORT and not options.report_interval)
     for piece in tracker.pieces(arrivals):
         if isinstance(piece, tuple):
             number, step = piece
@@ -138,7 +139,8 @@ def _track(options: argparse.Namespace, reference: Stream, received: Stream, set
            results: Results, show: Progress) -> Optional[Summary]:
     acquired = acquire(reference, received, settings, show)
     if not acquired:
-        if not diagnosis.found(reference, received, replace(settings, align=False)):
+        if (not diagnosis.found(reference, received, replace(settings, align=False))
+                or diagnosis.ruled_out(reference, received, settings)):
             return None
         log.warning("the recordings could not be aligned, and are taken as they are.")
         acquired = Acquired(AlignedReference(reference, received))

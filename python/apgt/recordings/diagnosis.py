@@ -24,18 +24,19 @@ SWAPPED = ("the recordings seem swapped: the second explains the first better th
            "explains the second. Name the reference first, or give --keep-order")
 
 
-def trial(reference: Stream, received: Stream, settings: Settings) -> Iterator[Step]:
+def trial(reference: Stream, received: Stream, settings: Settings,
+          rehearse: bool = True) -> Iterator[Step]:
     """The steps over the start of a pair; none if it cannot be aligned."""
     head = replace(received, length=min(received.length, settings.max_delay + TRIAL))
     settings = replace(settings, report_interval=SHORTEST)
     acquired = acquire(reference, head, settings)
-    return Tracker(acquired.reference, head, settings).steps() if acquired else iter(())
+    return Tracker(acquired.reference, head, settings).steps(rehearse) if acquired else iter(())
 
 
 def found(reference: Stream, received: Stream, settings: Settings) -> Optional[Alignment]:
     """The alignment of the channel at the start of a pair, if there is one."""
-    return next((step.alignment for step in trial(reference, received, settings) if step.locked),
-                None)
+    steps = trial(reference, received, settings, rehearse=settings.align)
+    return next((step.alignment for step in steps if step.locked), None)
 
 
 def no_channel(reference: Stream, received: Stream, settings: Settings,
@@ -44,7 +45,7 @@ def no_channel(reference: Stream, received: Stream, settings: Settings,
     for stream in reference, received:
         if fault := _fault(stream):
             return NoChannelError(f"no channel was found: {stream.name} {fault}")
-    if cause := _ruled_out(reference, received, settings):
+    if cause := ruled_out(reference, received, settings):
         return NoChannelError(f"no channel was found, but there is one {cause}")
     if not reference.looped and found(received, reference, settings):
         return NoChannelError(SWAPPED)
@@ -67,10 +68,11 @@ def no_channel(reference: Stream, received: Stream, settings: Settings,
 
 
 def _hertz(carrier: float, settings: Settings) -> str:
-    return frequency_unit(settings.sample_rate).show(carrier * settings.sample_rate, ".5g")
+    return frequency_unit(settings.sample_rate).show(
+        float(f"{carrier * settings.sample_rate:.4g}"), ".12g")
 
 
-def _ruled_out(reference: Stream, received: Stream, settings: Settings) -> Optional[str]:
+def ruled_out(reference: Stream, received: Stream, settings: Settings) -> Optional[str]:
     """Where there is a channel that the options keep from being found."""
     carriers = settings.EVERY_CARRIER if received.is_complex else settings.carrier
     free = replace(settings, align=True, carrier=carriers, drift_ppm=settings.EVERY_DRIFT)

@@ -5,22 +5,24 @@ With x the reference on the present course and t the time from the course's own 
 
     received = (h * x)(t - drift error * t) * exp(2 pi j * carrier error * t) + noise,
 
-for a short filter h around the strongest path. Each Gauss-Newton step solves this linearised in the
-two errors. The stretch doubles from step to step, so they stay small over it.
+for a filter h with taps around the strongest few paths. Each Gauss-Newton step solves this
+linearised in the two errors. The stretch doubles from step to step, so they stay small over it.
 """
 
 from dataclasses import replace
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from ..reports import Alignment
 from .alignment import render
-from .correlation import cleaned, fft_size, rotated, wrapped
+from .correlation import SIGNIFICANT, cleaned, fft_size, likeness, rotated, wrapped
+from .recording import Samples
 from .settings import Settings
 from .streams import Stream
 
-_HALF_SPAN = 10
+# Taps either side of the strongest path, and of each other echo.
+_HALF_SPAN, _ECHO_SPAN = 10, 2
+_MOST_ECHOES = 4
 _LONGEST = 1 << 15
 # Keeps the filter defined outside a narrow reference's band.
 _LOADING = 1e-6
@@ -41,11 +43,13 @@ def fit(reference: Stream, received: Stream, course: Alignment, width: int,
     widths = [max(width // 2, 64)] * 2
     while widths[-1] < widest:
         widths.append(2 * widths[-1])
-    for width in *widths, widths[-1]:
+    # Until the last steps, the other echoes count as noise.
+    stages = [(width, 0) for width in widths] + 2 * [(widths[-1], settings.num_taps)]
+    for width, spread in stages:
         start = max(centre - width // 2, 0)
         count = min(centre + width // 2, received.length) - start
         course, (carrier_doubt, drift_doubt) = _step(reference, received, course, start, count,
-                                                     settings)
+                                                     min(spread, count), settings)
     if abs(wrapped(course.carrier_offset - settings.carrier.start)) < _SIGNIFICANT * carrier_doubt:
         course = replace(course, carrier_offset=settings.carrier.start)
     if abs(course.drift_ppm - settings.drift_ppm.start) < _SIGNIFICANT * drift_doubt:
@@ -53,19 +57,51 @@ def fit(reference: Stream, received: Stream, course: Alignment, width: int,
     return course
 
 
+class _Filter:
+    """Projects onto copies of the reference, which begin at the given places in it."""
+
+    def __init__(self, sent: Samples, places: set[int], count: int) -> None:
+        self._copies = np.array([sent[place:place + count] for place in sorted(places)])
+        self._conjugates = self._copies.conj()
+        gram = self._conjugates @ self._copies.T
+        self._gram = gram + _LOADING * sent.var() * count * np.eye(len(gram))
+
+    def explain(self, samples: Samples) -> Samples:
+        explained: Samples = self._copies.T @ np.linalg.solve(self._gram,
+                                                              self._conjugates @ samples)
+        return explained
+
+
+def _filter(sent: Samples, heard: Samples, spread: int) -> _Filter:
+    """Covers the strongest path, and the clearest echoes within `spread` of it."""
+    middle = spread + _HALF_SPAN
+    places = set(range(middle - _HALF_SPAN, middle + _HALF_SPAN + 1))
+    near = _Filter(sent, places, len(heard))
+    if not spread:
+        return near
+    left = heard - near.explain(heard)
+    shared = likeness(left, sent[_HALF_SPAN:-_HALF_SPAN])
+    for _ in range(_MOST_ECHOES):
+        peak = int(shared.argmax())
+        if shared[peak] > SIGNIFICANT * left.var():
+            places.update(range(peak + _HALF_SPAN - _ECHO_SPAN, peak + _HALF_SPAN + _ECHO_SPAN + 1))
+            shared[max(peak - _ECHO_SPAN, 0):peak + _ECHO_SPAN + 1] = 0
+    return _Filter(sent, places, len(heard))
+
+
 def _step(reference: Stream, received: Stream, course: Alignment, start: int, count: int,
-          settings: Settings) -> tuple[Alignment, list[float]]:
+          spread: int, settings: Settings) -> tuple[Alignment, list[float]]:
     """A better course, and the standard deviations of its carrier offset and drift."""
-    heard = rotated(cleaned(received.read(start, count)), -course.carrier_offset, start)
-    sent = render(reference, received, replace(course, carrier_offset=0.0), start - _HALF_SPAN,
-                  count + 2 * _HALF_SPAN).astype(heard.dtype)
-    if not (sent.any() and heard.any()):
+    if count <= 2 * _HALF_SPAN:
         return course, [np.inf, np.inf]
-    rows = np.ascontiguousarray(sliding_window_view(sent, 2 * _HALF_SPAN + 1))
-    adjoint = rows.conj().T
-    gram = adjoint @ rows
-    inverse = np.linalg.inv(gram + _LOADING * np.trace(gram) * np.eye(len(gram)) / len(gram))
-    echo = rows @ (inverse @ (adjoint @ heard))
+    heard = rotated(cleaned(received.read(start, count)), -course.carrier_offset, start)
+    margin = spread + _HALF_SPAN
+    sent = render(reference, received, replace(course, carrier_offset=0.0), start - margin,
+                  count + 2 * margin).astype(heard.dtype)
+    if not (sent.var() and heard.any()):
+        return course, [np.inf, np.inf]
+    channel = _filter(sent, heard, spread)
+    echo = channel.explain(heard)
     size = fft_size(count)
     slope = np.fft.ifft(np.fft.fft(echo, size) * 2j * np.pi * np.fft.fftfreq(size))[:count]
     time = np.arange(start, start + count) - course.sample_index
@@ -73,7 +109,7 @@ def _step(reference: Stream, received: Stream, course: Alignment, start: int, co
     carrier, drift = settings.carrier, settings.drift_ppm
     reaches = np.array([carrier.reach, drift.reach])
     effects = np.stack([2j * np.pi * time * echo, -1e-6 * time * slope], axis=1) * reaches
-    effects -= rows @ (inverse @ (adjoint @ effects))
+    effects -= channel.explain(effects)
     left = heard - echo
     noise = np.mean(np.abs(left) ** 2) + _LOADING * np.mean(np.abs(heard) ** 2)
     covariance = np.linalg.inv((effects.conj().T @ effects).real / noise + np.eye(2))

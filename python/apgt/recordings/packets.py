@@ -22,11 +22,14 @@ _LEAST_RATIO, _MOST_RATIO = 1e-10, 1e15
 
 
 class PacketTracker:
-    """Goes through a recording, giving a list of steps for each arrival and the samples between."""
+    """Goes through a recording, giving the steps of each arrival and the residual between them."""
 
-    def __init__(self, packet: Stream, received: Stream, settings: Settings) -> None:
+    def __init__(self, packet: Stream, received: Stream, settings: Settings, whole: bool) -> None:
+        """With `whole`, an arrival is one step, whatever the report interval."""
         self._packet, self._received, self._settings = packet, received, settings
-        self.bad_samples = 0
+        self._whole = whole
+        self.bad_samples = sum(int(np.sum(~np.isfinite(packet.read(at, _PIECE))))
+                               for at in range(0, packet.length, _PIECE))
 
     def pieces(self, arrivals: Iterable[Alignment]) -> Iterator[Union[Samples, tuple[int, Step]]]:
         """Each step comes with the number of its arrival. Together they cover the recording."""
@@ -34,15 +37,20 @@ class PacketTracker:
         courses = itertools.chain(map(self._placed, arrivals), [None])
         for number, (course, following) in enumerate(_pairs(courses)):
             start = min(max(_start(course) - self._settings.precursor, position), length)
-            end = min(_start(course) + round(self._packet.length * (1 + 1e-6 * course.drift_ppm))
-                      + LEAD + self._settings.num_taps,
+            end = min(self._end(course) + self._settings.num_taps,
                       _start(following) + LEAD if following else length, length)
             if end > start:
                 yield from self._between(position, start)
                 for step in self._steps(course, start, end):
-                    yield number, step
+                    # The echoes that trail a packet are cancelled, but say nothing new.
+                    began = step.report.sample_index - len(step.residual)
+                    yield (number, step) if began < self._end(course) else step.residual
                 position = end
         yield from self._between(position, length)
+
+    def _end(self, course: Alignment) -> int:
+        """Where the packet ends on its earliest path."""
+        return _start(course) + round(self._packet.length * (1 + 1e-6 * course.drift_ppm)) + LEAD
 
     def _placed(self, course: Alignment) -> Alignment:
         start = _start(course) - self._settings.num_taps
@@ -64,12 +72,15 @@ class PacketTracker:
         aligned = AlignedReference(self._packet, part, counted_from(course, start))
         if self._packet.length > SHORT:
             aligned.follow(self._settings, unwatched)
-        tracker = Tracker(aligned, part, self._settings)
+        settings = self._settings
+        if self._whole:
+            settings = replace(settings, report_interval=max(self._end(course) - start, 1))
+        tracker = Tracker(aligned, part, settings)
         for step in tracker.steps(known_present=True):
             report = replace(step.report, sample_index=start + step.report.sample_index)
             step = replace(step, report=report, alignment=counted_from(step.alignment, -start))
-            yield _measured(step) if len(step.residual) == part.length else step
-        self.bad_samples += tracker.bad_samples()
+            yield _measured(step) if self._whole else step
+        self.bad_samples += tracker.skipped_samples()
 
 
 def _start(course: Alignment) -> int:
@@ -87,10 +98,8 @@ def _pairs(courses: Iterator[Optional[Alignment]]
 
 
 def _measured(step: Step) -> Step:
-    """With the figures of the packet alone; the estimator's would count the silence after it."""
-    sent = np.flatnonzero(step.reference)
-    during = slice(sent[0], sent[-1] + 1) if len(sent) else slice(None)
-    heard, left = (float(np.sum(np.abs(cleaned(part[during])) ** 2))
+    """With the figures of this step alone; the estimator's would count its rehearsal too."""
+    heard, left = (float(np.sum(np.abs(cleaned(part)) ** 2))
                    for part in (step.received, step.residual))
     ratio = heard / max(left, heard / _MOST_RATIO) if heard else 1.0
     return replace(step, report=replace(

@@ -72,10 +72,10 @@ class Tracker:
             self._span, settings.sample_rate, precursor=settings.precursor,
             **({"distortion_order": order} if order > 1 else {}))
 
-    def steps(self, known_present: bool = False) -> Iterator[Step]:
+    def steps(self, rehearse: bool = True, known_present: bool = False) -> Iterator[Step]:
         """Covers the received stream from its first sample to its last."""
         # On a second showing it could learn the noise by heart, and lock on that.
-        if not self._rehearse() and not known_present:
+        if rehearse and not self._rehearse() and not known_present:
             self._estimator.reset()
         self._lead_in(self._reference.preview(-self._span, self._span))
         self._rehearsed_bad = self._estimator.bad_samples()
@@ -117,10 +117,13 @@ class Tracker:
         """Fill the estimator's delay line. It learns nothing from a received NaN."""
         self._estimator.process(reference, np.full_like(reference, np.nan))
 
+    def skipped_samples(self) -> int:
+        """The bad samples that reached the estimator."""
+        return self._estimator.bad_samples() - self._rehearsed_bad
+
     def bad_samples(self) -> int:
         """The aligner, where there is one, hides those of the reference from the estimator."""
-        return max(self._estimator.bad_samples() - self._rehearsed_bad,
-                   self._reference.bad_samples())
+        return max(self.skipped_samples(), self._reference.bad_samples())
 
     def _distortion(self) -> tuple[Optional[float], Optional[float]]:
         estimator = self._estimator
