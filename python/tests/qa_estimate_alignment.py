@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """`apgt estimate` on short captures, far carriers, wrong clocks and codes that repeat."""
 
+import itertools
+
 import numpy as np
 from gnuradio import gr_unittest
 
@@ -48,6 +50,16 @@ class qa_estimate_alignment(EstimateTest):
         self.assertAlmostEqual(figure(summary, "Carrier offset"), -0.27, delta=5e-5)
         self.assertAlmostEqual(figure(summary, "SNR"), -7.4, delta=1.5)
 
+    def test_a_short_capture_of_sound(self):
+        sound = np.convolve(noise(1, 3000).real, 0.95 ** np.arange(100))[:3000]
+        np.save("tx.npy", sound)
+        np.save("rx.npy", heard(sound, 0)[1000:2024])
+        self.check_paths(self.estimate("tx.npy", "rx.npy"), -1000)
+
+    def test_a_chirp_is_taken_to_be_on_the_carrier(self):
+        chirp = 0.1 * np.exp(0.5j * np.pi * np.arange(-2500, 2500) ** 2 / 5000)
+        self.check_paths(self.check_loop(chirp, 4096, 4257), 4257)
+
     def test_unrelated_short_captures_do_not_lock(self):
         files = self.store(shaped(noise(1, 2048), 0.2), shaped(noise(2, 2048), 0.2))
         self.refuse(5, "seem unrelated.*--carrier-offset", *files)
@@ -55,7 +67,7 @@ class qa_estimate_alignment(EstimateTest):
 
     def test_the_right_repeat_of_a_code_in_a_frame(self):
         frame = np.concatenate([np.zeros(700), CODE, CODE, CODE])
-        for length, delay in (5000, 300), (5000, 1900), (5000, 3300), (40_000, 1900), (40_000, 3300):
+        for length, delay in itertools.product((5000, 40_000), (300, 1900, 3300)):
             with self.subTest(length=length, delay=delay):
                 self.check_paths(self.check_loop(frame, length, delay, 1e-3), delay)
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..reports import Alignment
 from .alignment import SETTLING, AlignedReference
-from .correlation import Matcher, cleaned, loudest, wrapped
+from .correlation import Matcher, cleaned, loudest, whitened, wrapped
 from .fitting import fit
 from .recording import Samples
 from .repeats import MOST_REACH, best_repeat
@@ -114,16 +114,31 @@ def _acquire_short(reference: Stream, received: Stream, settings: Settings) -> O
                      TEMPLATE_WIDTHS[-1], settings)
     if not course:
         return None
+    course, ambiguity = _whole_course(reference, received, course, settings)
+    # A chirp fits many pairs of delay and carrier, of which the one at the start is likeliest.
+    tuned = replace(settings, carrier=Range(settings.carrier.start, 0))
+    if course.carrier_offset != tuned.carrier.start and (
+            near := _search(reference, received, tuned)):
+        near, doubt = _whole_course(reference, received, near, tuned)
+        if abs(near.at(0).delay - course.at(0).delay) > 1 and _CLEARLY_LESS * _left_on(
+                reference, received, near, settings) < _left_on(reference, received, course,
+                                                                settings):
+            course, ambiguity = near, doubt
+    aligned = AlignedReference(reference, received, course)
+    # The aligner also closes gaps, which one course cannot.
+    if followed and (_left(followed, received, settings)
+                     < _CLEARLY_LESS * _left_on(reference, received, course, settings)):
+        aligned = _follow(reference, received, None, settings) or aligned
+    return Acquired(aligned, ambiguity)
+
+
+def _whole_course(reference: Stream, received: Stream, course: Alignment,
+                  settings: Settings) -> tuple[Alignment, Optional[int]]:
+    """From a course that holds somewhere to the best for all, and its ambiguity."""
     course, ambiguity = best_repeat(reference, received, course, 0, received.length,
                                     _reach(reference, settings))
     course = fit(reference, received, course, received.length, settings)
-    course = settled(reference, received, course, settings)
-    aligned = AlignedReference(reference, received, course)
-    # The aligner also closes gaps, which one course cannot.
-    if followed and (_left(followed, received, settings) < _CLEARLY_LESS * _left(
-            AlignedReference(reference, received, course), received, settings)):
-        aligned = _follow(reference, received, None, settings) or aligned
-    return Acquired(aligned, ambiguity)
+    return settled(reference, received, course, settings), ambiguity
 
 
 def _search(reference: Stream, received: Stream, settings: Settings) -> Optional[Alignment]:
@@ -141,7 +156,11 @@ def _search(reference: Stream, received: Stream, settings: Settings) -> Optional
         if first > last:
             continue
         sent = cleaned(reference.read(first, last - first + width))
-        if match := Matcher(template, carriers).best(sent):
+        match = Matcher(template, carriers).best(sent)
+        if not (match or received.is_complex):
+            # Sound has most of its power in a few low bins, which hide the rest.
+            match = Matcher(whitened(template, template), carriers).best(whitened(sent, template))
+        if match:
             course = Alignment(start - first - match.place, wrapped(-match.carrier),
                                settings.drift_ppm.start, start + width // 2)
             return fit(reference, received, course, width, settings)
@@ -165,9 +184,7 @@ def settled(reference: Stream, received: Stream, course: Alignment,
     if steady.drift_ppm == course.drift_ppm:
         return best
     steady = placed(reference, received, steady, settings)
-    drifting, still = (_left(AlignedReference(reference, received, each), received, settings)
-                       for each in (best, steady))
-    return best if drifting < still else steady
+    return min(steady, best, key=lambda each: _left_on(reference, received, each, settings))
 
 
 def placed(reference: Stream, received: Stream, course: Alignment, settings: Settings) -> Alignment:
@@ -193,6 +210,10 @@ def placed(reference: Stream, received: Stream, course: Alignment, settings: Set
                           if course.drift_ppm else round(first.delay))
     earliest = sorted(firsts)[(len(firsts) - 1) // 2] - ahead if firsts else 0
     return replace(course, delay=delay + earliest - LEAD)
+
+
+def _left_on(reference: Stream, received: Stream, course: Alignment, settings: Settings) -> float:
+    return _left(AlignedReference(reference, received, course), received, settings)
 
 
 def _left(aligned: AlignedReference, received: Stream, settings: Settings) -> float:

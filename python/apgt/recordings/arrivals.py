@@ -66,7 +66,8 @@ class Arrivals:
         apart = _APART * self._packet.length
         margin = min(self._packet.length, 2 * TEMPLATE_WIDTHS[-1])
         free = -np.inf
-        for start in range(-margin, min(self._received.length, end or self._received.length), _CHUNK):
+        length = self._received.length
+        for start in range(-margin, min(length, end or length), _CHUNK):
             self._progress("Searching", max(start, 0))
             samples = cleaned(self._received.read(start - margin, _CHUNK + 3 * margin))
             if not samples.any():

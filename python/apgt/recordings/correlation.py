@@ -54,6 +54,14 @@ def cleaned(samples: Samples) -> Samples:
     return clean
 
 
+def whitened(samples: Samples, like: Samples) -> Samples:
+    """Less what each sample of `like` has in common with the one before."""
+    power = np.vdot(like, like).real
+    flat: Samples = samples.copy()
+    flat[1:] -= np.vdot(like[:-1], like[1:]) / (power or 1) * samples[:-1]
+    return flat
+
+
 def energies(samples: Samples, width: int) -> Samples:
     """Of each run of `width` samples, and never 0."""
     total = np.concatenate([[0], np.cumsum(np.abs(samples) ** 2)])
@@ -122,11 +130,11 @@ class Matcher:
         product = piece * self.template.conj()
         size = 4 * fft_size(len(product))
         start, reach = self._carriers.start, self._carriers.reach
-        offsets = np.fft.fftfreq(size)
+        offsets = np.fft.fftfreq(size, 1.0)
         power = np.abs(np.fft.fft(rotated(product, -start), size)) ** 2 * (np.abs(offsets) <= reach)
         carrier = wrapped(start + float(offsets[power.argmax()]))
         # Two narrow signals in one band are alike by chance more often; so are two real ones.
-        colour = np.mean(_spectrum(piece) * _spectrum(rotated(self.template, carrier)))
+        colour = float(np.mean(_spectrum(piece) * _spectrum(rotated(self.template, carrier))))
         chance = np.sum(np.abs(product) ** 2) * max(colour, 1) * (1 + np.isrealobj(product))
         return Match(float(power.max() / chance) if chance else 0.0, place, carrier)
 

@@ -103,7 +103,7 @@ def _step(reference: Stream, received: Stream, course: Alignment, start: int, co
     channel = _filter(sent, heard, spread)
     echo = channel.explain(heard)
     size = fft_size(count)
-    slope = np.fft.ifft(np.fft.fft(echo, size) * 2j * np.pi * np.fft.fftfreq(size))[:count]
+    slope = np.fft.ifft(np.fft.fft(echo, size) * 2j * np.pi * np.fft.fftfreq(size, 1.0))[:count]
     time = np.arange(start, start + count) - course.sample_index
     # Each error is in units of its reach, so a prior of 1 holds it where the data say little.
     carrier, drift = settings.carrier, settings.drift_ppm

@@ -45,7 +45,7 @@ def best_repeat(reference: Stream, received: Stream, course: Alignment, start: i
     # A rendered sample stands for a little more or less of the reference.
     scale = 1 - 1e-6 * course.drift_ppm
     distance = None
-    for rival in sorted(rivals, key=lambda rival: abs(rival - best))[:_MOST_RIVALS]:
+    for rival in rivals[np.argsort(np.abs(rivals - best))[:_MOST_RIVALS]]:
         other = sent[rival:rival + count]
         apart = round(abs(rival - best) * scale)
         whole_period = reference.period and apart > 0.75 * reference.period
