@@ -78,6 +78,13 @@ class qa_estimate_alignment(EstimateTest):
             self.assertIn("repeats after 1200 samples", self.errors)
             self.assertGreater(figure(summary, "SNR"), 29)
 
+    def test_the_echoes_of_a_short_code_keep_their_order(self):
+        period = np.tile(shaped(noise(2, 400), 0.5), 5)
+        summary = self.estimate(*self.store(period, capture(period, 8000, 100)), "--loop")
+        self.assertIn("repeats after 400 samples", self.errors)
+        first = float(summary.splitlines()[-len(ECHOES)].split()[0])
+        self.check_paths(summary, 100 + round(first) // 400 * 400)
+
     def test_the_search_starts_from_the_stated_frequencies(self):
         sent = noise(1, 40_000)
         self.sigmf("tx", sent, 1e6, 433.3e6)

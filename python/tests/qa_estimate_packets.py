@@ -4,7 +4,7 @@
 import numpy as np
 from gnuradio import gr_unittest
 
-from estimating import OUTPUTS, EstimateTest, figure, noise, power_db, shaped
+from estimating import OUTPUTS, EstimateTest, figure, noise, power_db, resampled, shaped
 
 PACKET = shaped(noise(1, 1500), 0.6)
 NOISE = 0.02
@@ -82,6 +82,15 @@ class qa_estimate_packets(EstimateTest):
         self.assertEqual(figure(self.estimate(*files, *OUTPUTS), "Arrivals"), 3)
         paths = np.genfromtxt("out.csv", delimiter=",", names=True)
         np.testing.assert_allclose(paths["delay"][paths["path"] == 0], starts, atol=0.5)
+
+    def test_packets_from_a_radio_with_a_wrong_clock(self):
+        stretched = resampled(np.concatenate([PACKET, np.zeros(100)]), 1520, 3000)
+        starts = [2000, 9000]
+        received = recording(stretched, 10_000, starts, [0.2] * 2)
+        summary = self.estimate(*self.store(PACKET, received))
+        self.assertEqual(figure(summary, "Arrivals"), 2)
+        self.assertAlmostEqual(figure(summary, "Clock drift"), 3000, delta=30)
+        self.assertGreater(figure(summary, "SNR"), 29)
 
     def test_real_packets_among_other_bursts(self):
         packet, starts = noise(2, 1000).real, [2000, 30_000]

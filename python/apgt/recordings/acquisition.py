@@ -57,11 +57,11 @@ def acquire(reference: Stream, received: Stream, settings: Settings,
         found = course
         course, ambiguity = best_repeat(reference, received, found, start, count,
                                         _reach(reference, settings))
-        if followed and not _in_span(reference, received, course, found, settings):
+        if followed and not _in_span(reference, received, course, found, settings, ambiguity):
             followed = None
     if not followed:
-        followed = _follow(reference, received, placed(reference, received, course, settings),
-                           settings, progress)
+        course = placed(reference, received, course, settings, ambiguity)
+        followed = _follow(reference, received, course, settings, progress)
     return Acquired(followed, ambiguity) if followed else None
 
 
@@ -80,13 +80,15 @@ def _follow(reference: Stream, received: Stream, course: Optional[Alignment], se
 
 
 def _in_span(reference: Stream, received: Stream, strongest: Alignment, found: Alignment,
-             settings: Settings) -> bool:
+             settings: Settings, ambiguity: Optional[int]) -> bool:
     """Whether the aligner has put the first path ahead of the strongest, and not a repeat of it."""
     later = strongest.delay - found.delay
     if abs(later) <= 2 * EARLIEST_PATH:
         return True
-    return 0 < later < settings.num_taps and abs(
-        placed(reference, received, strongest, settings).delay - found.delay) <= 2 * EARLIEST_PATH
+    if not 0 < later < settings.num_taps:
+        return False
+    first = placed(reference, received, strongest, settings, ambiguity)
+    return abs(first.delay - found.delay) <= 2 * EARLIEST_PATH
 
 
 def _reach(reference: Stream, settings: Settings) -> int:
@@ -138,7 +140,7 @@ def _whole_course(reference: Stream, received: Stream, course: Alignment,
     course, ambiguity = best_repeat(reference, received, course, 0, received.length,
                                     _reach(reference, settings))
     course = fit(reference, received, course, received.length, settings)
-    return settled(reference, received, course, settings), ambiguity
+    return settled(reference, received, course, settings, ambiguity), ambiguity
 
 
 def _search(reference: Stream, received: Stream, settings: Settings) -> Optional[Alignment]:
@@ -173,34 +175,36 @@ def _templates(received: Stream) -> Iterator[tuple[int, Samples]]:
             yield loudest(received, 0, min(received.length, SHORT), width)
 
 
-def settled(reference: Stream, received: Stream, course: Alignment,
-            settings: Settings) -> Alignment:
+def settled(reference: Stream, received: Stream, course: Alignment, settings: Settings,
+            ambiguity: Optional[int] = None) -> Alignment:
     """The course of the strongest path, made the one on which the estimator does best.
 
     Fading can pass for a drift, and resampling for a drift that is not there does harm.
     """
     steady = replace(course.at(received.length // 2), drift_ppm=settings.drift_ppm.start)
-    best = placed(reference, received, course, settings)
+    best = placed(reference, received, course, settings, ambiguity)
     if steady.drift_ppm == course.drift_ppm:
         return best
-    steady = placed(reference, received, steady, settings)
+    steady = placed(reference, received, steady, settings, ambiguity)
     return min(steady, best, key=lambda each: _left_on(reference, received, each, settings))
 
 
-def placed(reference: Stream, received: Stream, course: Alignment, settings: Settings) -> Alignment:
+def placed(reference: Stream, received: Stream, course: Alignment, settings: Settings,
+           ambiguity: Optional[int] = None) -> Alignment:
     """Moves a course from the strongest path to just ahead of the earliest."""
-    ahead = min(settings.num_taps, (reference.period or 2 * settings.num_taps) // 2)
-    span = min(2 * ahead, reference.period - settings.precursor - EARLIEST_PATH
-               if reference.period else settings.MOST_TAPS)
+    wide = replace(settings, num_taps=min(2 * settings.num_taps, settings.MOST_TAPS))
+    if period := ambiguity or reference.period:
+        wide = wide.within(period)
+    ahead = wide.num_taps // 2
     delay = course.delay if course.drift_ppm else round(course.delay)
     start = max(min(course.sample_index - SHORT // 2, received.length - SHORT), 0)
     part = excerpt(received, start, min(received.length, SHORT))
-    wide = AlignedReference(reference, part,
-                            counted_from(replace(course, delay=delay - ahead), start))
-    trial = replace(settings, num_taps=max(span, 1), sample_rate=1.0, distortion_order=1,
+    early = AlignedReference(reference, part,
+                             counted_from(replace(course, delay=delay - ahead), start))
+    trial = replace(wide, sample_rate=1.0, distortion_order=1,
                     report_interval=max(part.length // 8, TEMPLATE_WIDTHS[-1]))
     firsts = []
-    for step in Tracker(wide, part, trial).steps():
+    for step in Tracker(early, part, trial).steps():
         if step.report.paths and step.reference.any():
             strongest = max(step.report.paths, key=lambda path: path.power_db)
             first = next(path for path in step.report.paths

@@ -119,8 +119,11 @@ class Arrivals:
         return self._fit(course, width)
 
     def _fit(self, course: Alignment, width: int) -> Alignment:
-        start = round(course.delay)
+        start = max(round(course.delay), 0)
+        count = min(round(course.delay) + self._packet.length, self._received.length) - start
+        if count <= 0:
+            return course
         course = counted_from(course, start)
-        course = replace(course, sample_index=min(max(course.sample_index, 0), self._packet.length))
-        part = excerpt(self._received, start, self._packet.length)
+        course = replace(course, sample_index=min(max(course.sample_index, 0), count))
+        part = excerpt(self._received, start, count)
         return counted_from(fit(self._packet, part, course, width, self._settings), -start)

@@ -20,6 +20,9 @@ TRIAL = 1 << 17
 SHORTEST = 4096
 # And fewer than this, to lock on.
 _TOO_FEW = 128
+# Another talker, or a signal that comes and goes, can make the reverse order seem the better by a
+# few dB. So it counts as evidence of a swap only where it cancels this much.
+CONVINCING_DB = 6.0
 SWAPPED = ("the recordings seem swapped: the second explains the first better than the first "
            "explains the second. Name the reference first, or give --keep-order")
 
@@ -47,7 +50,9 @@ def no_channel(reference: Stream, received: Stream, settings: Settings,
             return NoChannelError(f"no channel was found: {stream.name} {fault}")
     if cause := ruled_out(reference, received, settings):
         return NoChannelError(f"no channel was found, but there is one {cause}")
-    if not reference.looped and found(received, reference, settings):
+    reverse = [] if reference.looped else [
+        step.cancellation_db for step in trial(received, reference, settings) if step.locked]
+    if reverse and np.median(reverse) > CONVINCING_DB:
         return NoChannelError(SWAPPED)
     mirrored = replace(reference, fetch=lambda start, count: reference.fetch(start, count).conj())
     if received.is_complex and found(mirrored, received, settings):
@@ -64,6 +69,7 @@ def no_channel(reference: Stream, received: Stream, settings: Settings,
         + ("if the signal is weak and its carrier far off, give --carrier-offset; "
            if received.is_complex else "real recordings must also share their carrier; ")
         + f"if they start more than {settings.max_delay} samples apart, raise --max-delay"
+        + ("; they may also be swapped" if reverse else "")
         + ("" if reference.looped else "; if the reference repeats, give --loop"))
 
 

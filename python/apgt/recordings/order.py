@@ -6,7 +6,7 @@ from typing import Optional
 
 import numpy as np
 
-from .diagnosis import SHORTEST, SWAPPED, TRIAL, trial
+from .diagnosis import CONVINCING_DB, SHORTEST, SWAPPED, TRIAL, trial
 from .errors import NoChannelError, log
 from .recording import Samples
 from .settings import Range, Settings
@@ -16,9 +16,6 @@ from .tracking import Step
 _SPECTRUM_BINS = 128
 # Two fits closer than this are equally good, and then the one with far fewer paths is right.
 _SWAP_MARGIN_DB = 0.7
-# Another talker, or a signal that comes and goes, moves the comparison by a few dB. So it is
-# trusted only where the reverse order cancels this much, with no more paths than the given one.
-_CONVINCING_DB = 6.0
 # In cycles per sample. The reverse order's carrier offset is known but for Doppler.
 _CARRIER_DOUBT = 1e-3
 
@@ -90,7 +87,7 @@ class OrderCheck:
         simpler = 0 < 2 * _path_count(reverse) < _path_count(forward)
         if gain_db <= (-_SWAP_MARGIN_DB if simpler else _SWAP_MARGIN_DB):
             return
-        if (np.median([step.cancellation_db for step in reverse]) > _CONVINCING_DB
+        if (np.median([step.cancellation_db for step in reverse]) > CONVINCING_DB
                 and 0 < _path_count(reverse) <= _path_count(forward)):
             raise NoChannelError(SWAPPED)
         log.warning("the recordings may be swapped: the second explains the first about as well as "

@@ -53,8 +53,9 @@ class PacketTracker:
         return _start(course) + round(self._packet.length * (1 + 1e-6 * course.drift_ppm)) + LEAD
 
     def _placed(self, course: Alignment) -> Alignment:
-        start = _start(course) - self._settings.num_taps
-        part = excerpt(self._received, start, self._packet.length + self._settings.num_taps)
+        start = max(_start(course) - self._settings.num_taps, 0)
+        end = min(self._end(course), self._received.length)
+        part = excerpt(self._received, start, max(end - start, 0))
         place = settled if self._packet.length <= SHORT else placed
         return counted_from(place(self._packet, part, counted_from(course, start), self._settings),
                             -start)
