@@ -145,7 +145,7 @@ class qa_examples(gr_unittest.TestCase):
     def assert_simulated_paths(self, top):
         top.throttle.set_sample_rate(1e7)
         with running(top):
-            wait_until(lambda: top.estimator.nitems_written(0) > 1_900_000)
+            wait_until(lambda: top.estimator.nitems_read(0) > 1_900_000)
         delays = np.array([path.delay for path in top.estimator.paths()])
         self.assertTrue(top.estimator.locked())
         np.testing.assert_allclose(delays - delays[0], [0, 152e-6, 430e-6], atol=0.5e-6)

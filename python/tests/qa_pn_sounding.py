@@ -13,7 +13,7 @@ from scratch import ScratchTest
 class qa_pn_sounding(ScratchTest):
     def test_finds_the_offsets_and_the_paths(self):
         with running(load_example("pn_sounding")) as top:
-            wait_until(lambda: top.estimator.nitems_written(0) > 2_000_000)
+            wait_until(lambda: top.estimator.nitems_read(0) > 2_000_000)
         self.assertTrue(top.align.locked() and top.estimator.locked())
         self.assertEqual(top.align.bad_samples(), 0)
         self.assertAlmostEqual(top.align.carrier_offset(), -40e-6 * 433.92e6, delta=5)

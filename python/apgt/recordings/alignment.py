@@ -45,6 +45,7 @@ class _Feeder:
         self._fed = [start - shift, start]
         self._ready = received.read(0, 0)
         self._produced = start
+        self._silenced = 0
 
     def take(self, count: int) -> Samples:
         pieces = [self._ready]
@@ -54,6 +55,11 @@ class _Feeder:
             sizes = [0, 0]
             sizes[port] = missing if port else max(missing, _PIECE)
             heard = self._received.read(self._fed[1], sizes[1])
+            # Through a run of NaN, such as a gap, the aligner would mute the reference, whose
+            # echoes the samples after the gap still hold. It coasts through silence just as well.
+            bad = ~np.isfinite(heard)
+            heard[bad] = 0
+            self._silenced += int(bad.sum())
             aligned, _ = self.aligner.process(self._reference.read(self._fed[0], sizes[0]),
                                               rotated(heard, -self._tuning, self._fed[1]))
             pieces.append(rotated(aligned, self._tuning, self._produced))
@@ -62,6 +68,9 @@ class _Feeder:
             missing -= len(aligned)
         taken, self._ready = np.split(np.concatenate(pieces), [count])
         return taken
+
+    def bad_samples(self) -> int:
+        return self.aligner.bad_samples() + self._silenced
 
     def alignment_at(self, position: int) -> Alignment:
         return Alignment(self._shift + self.aligner.delay(),
@@ -174,7 +183,7 @@ class AlignedReference:
 
     def bad_samples(self) -> int:
         feeder = self._following or self._hindsight
-        return feeder.aligner.bad_samples() if feeder else 0
+        return feeder.bad_samples() if feeder else 0
 
     def alignment_at(self, position: int) -> Alignment:
         """With a looped reference, the first path starts out within the first period."""

@@ -13,7 +13,8 @@ from .settings import Settings
 
 _DESCRIPTION = """\
 Align two recordings, track the channel between them, and list its paths.
-A recording is SigMF, WAV, npy or raw. A single recording with several channels
+A recording is SigMF, WAV, File Meta Sink, gqrx, npy, npz, mat or raw; FILE/NAME
+is one array of an npz or mat file. A single recording with several channels
 gives both streams: channel 0 is the reference and channel 1 was received."""
 
 _EPILOG = """\
