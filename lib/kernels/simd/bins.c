@@ -11,11 +11,7 @@
 #define PAIRS_OF(lanes, i, j) PAIRS_##lanes(0, i, j)
 #define PAIRS(lanes, i, j) PAIRS_OF(lanes, i, j)
 /* Each pair of lanes becomes its members i and j. */
-#ifdef __clang__
-#define IN_PAIRS(v, i, j) __builtin_shufflevector(v, v, PAIRS(APGT_LANES, i, j))
-#else
-#define IN_PAIRS(v, i, j) __builtin_shuffle(v, (ivec){PAIRS(APGT_LANES, i, j)})
-#endif
+#define IN_PAIRS(v, i, j) APGT_SHUFFLE(v, PAIRS(APGT_LANES, i, j))
 
 /* a b if sign is 1, and a conj(b) if it is -1. */
 APGT_INLINE vec product(const float* a, const float* b, float sign)

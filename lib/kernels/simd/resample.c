@@ -19,7 +19,7 @@
 #define SECOND(i) (i) + 1, (i) + 1
 #define PLUS_MINUS(i) 1, -1
 
-APGT_INLINE vec swapped(vec v) { return __builtin_shufflevector(v, v, EACH_PAIR(SWAPPED)); }
+APGT_INLINE vec swapped(vec v) { return APGT_SHUFFLE(v, EACH_PAIR(SWAPPED)); }
 
 APGT_INLINE vec pairs_of(float real, float imaginary)
 {
@@ -29,8 +29,8 @@ APGT_INLINE vec pairs_of(float real, float imaginary)
 
 APGT_INLINE vec times_conjugate(vec a, vec b)
 {
-    const vec real = __builtin_shufflevector(b, b, EACH_PAIR(FIRST));
-    const vec imaginary = __builtin_shufflevector(b, b, EACH_PAIR(SECOND));
+    const vec real = APGT_SHUFFLE(b, EACH_PAIR(FIRST));
+    const vec imaginary = APGT_SHUFFLE(b, EACH_PAIR(SECOND));
     return a * real + swapped(a) * (imaginary * pairs_of(1, -1));
 }
 

@@ -49,6 +49,13 @@ APGT_INLINE vec choose(ivec mask, vec yes, vec no)
     return (vec)((mask & (ivec)yes) | (~mask & (ivec)no));
 }
 
+/* The lanes of v that the constants name. GCC has Clang's builtin only from version 12. */
+#ifdef __clang__
+#define APGT_SHUFFLE(v, ...) __builtin_shufflevector(v, v, __VA_ARGS__)
+#else
+#define APGT_SHUFFLE(v, ...) __builtin_shuffle(v, (ivec){__VA_ARGS__})
+#endif
+
 APGT_INLINE float total(vec v)
 {
     typedef float four __attribute__((vector_size(16)));
