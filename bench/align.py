@@ -202,7 +202,7 @@ GROUPS: dict[str, Callable[[int], Scene]] = {
 
 def summarize(name: str, outcomes: list[Outcome]) -> str:
     def spread(values: list[float], form: str) -> str:
-        middle, high = np.percentile(values, [50, 90], method="nearest")
+        middle, high = (np.sort(values)[round(q * (len(values) - 1))] for q in (0.5, 0.9))
         return f"{middle:{form}} / {high:{form}}"
 
     row = f"| {name} | {sum(o.held for o in outcomes)} of {len(outcomes)} |"

@@ -35,7 +35,7 @@ def cell(value: Optional[float], form: str = ".1f") -> str:
 
 
 def panels(count: int) -> tuple[Figure, Any]:
-    figure = Figure(figsize=(11, 4.2), layout="constrained")
+    figure = Figure(figsize=(11, 4.2), constrained_layout=True)
     row = figure.subplots(1, count)
     for axes in row:
         axes.grid(alpha=0.3)

@@ -37,7 +37,7 @@ _STYLES = ["-", "--", ":", "-."]
 
 
 def rules_figure() -> Figure:
-    figure = Figure(figsize=(11, 7), layout="constrained")
+    figure = Figure(figsize=(11, 7), constrained_layout=True)
     inputs = np.linspace(0, 4, 801)
     for axes, (title, xi, rules) in zip(figure.subplots(2, 3).flat, _PANELS):
         axes.plot(inputs, inputs, color="0.8", linewidth=1)
@@ -50,7 +50,7 @@ def rules_figure() -> Figure:
 
 
 def _draw(lines: dict[str, Any], x: Any, marker: str = "", **labels: Any) -> Figure:
-    figure = Figure(figsize=(9, 5), layout="constrained")
+    figure = Figure(figsize=(9, 5), constrained_layout=True)
     axes = figure.subplots()
     used: list[str] = []
     rivals = iter(_RIVAL_COLOURS)

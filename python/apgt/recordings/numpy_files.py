@@ -25,7 +25,7 @@ _NUMERIC = "iufc"
 class _Header:
     shape: Shape
     fortran_order: bool
-    dtype: np.dtype[Any]
+    dtype: "np.dtype[Any]"
     size: int
 
 

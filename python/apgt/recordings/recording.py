@@ -45,7 +45,7 @@ class Recording:
 class Encoding:
     """How a sample is stored: as `parts` numbers, with integers scaled to +-1 or taken as is."""
 
-    number: np.dtype[Any]
+    number: "np.dtype[Any]"
     parts: int = 1
     scaled: bool = True
 
