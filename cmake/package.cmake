@@ -26,6 +26,7 @@ if(APGT_GNURADIO)
     file(STRINGS ${packages} lines REGEX "^run ")
     list(TRANSFORM lines REPLACE "^run +" "")
     string(REGEX REPLACE "[ ;]+" ", " needed "${lines}")
+    string(REPLACE "|" " | " needed "${needed}")
     math(EXPR next_python "${PYTHON_VERSION_MINOR} + 1")
     set(CPACK_DEBIAN_PACKAGE_DEPENDS
         "python3 (>= 3.${PYTHON_VERSION_MINOR}), python3 (<< 3.${next_python}), ${needed}")
