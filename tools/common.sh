@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 # shellcheck shell=bash
-# Sourced by the scripts beside it. APGT_BUILD_DIR names a build folder other than ./build.
+# Sourced by the scripts beside it. APGT_BUILD_DIR names a build folder other than ./build,
+# and APGT_JOBS says how many compilers or tests run at once.
 set -euo pipefail
 
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
@@ -9,6 +10,7 @@ build=$(realpath -m "${APGT_BUILD_DIR:-$root/build}")
 # Compiling a binding takes up to a gigabyte, which a Raspberry Pi does not have for each core.
 jobs=$(awk -v cores="$(nproc)" '/^MemTotal/ { fit = int($2 / 1e6)
     print (fit < 1 ? 1 : fit < cores ? fit : cores) }' /proc/meminfo)
+jobs=${APGT_JOBS:-$jobs}
 
 # configure [OPTION...]: a folder that was configured before keeps its generator.
 configure() {
