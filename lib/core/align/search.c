@@ -22,7 +22,7 @@ typedef enum {
     EXPECTED,
     NEAR, /* ring 0 */
     FAR,  /* the other rings, one on each pass over the delays */
-    BLIND /* all at once, for a path with a fifth of the received power */
+    BLIND /* all at once, for a path with a sixth of the received power */
 } carriers;
 
 /* The scans run side by side, so that no kind of signal waits for the search of another. */
