@@ -169,7 +169,7 @@ documentation: |-
 
     It finds the delay between the streams, of either sign, and follows the carrier offset and the drift of the sample clocks. The received stream passes as it is, except that NaN and infinities become zero. The reference is shifted, rotated and resampled, so that the earliest path comes about 4 samples after it.
 
-    An rx_time tag on either input closes a gap at once, if the signal bears the gap out. Samples lost without a tag are found by a new search. A "locked" tag on both outputs marks each change of lock.
+    An rx_time tag on either input closes a gap at once, if the signal confirms the gap. Samples lost without a tag are found by a new search. A "locked" tag on both outputs marks each change of lock.
 
     Max Delay: how far the delay is looked for, either way.
 

@@ -81,9 +81,9 @@ typedef enum {
 
 /** What became of the gaps given to apgt_align_claim_gap(). Close ones may be judged as one. */
 typedef struct {
-    /** Gaps that the signal bore out, and that were closed; and the samples in them. */
+    /** Gaps that the signal confirmed, and that were closed; and the samples in them. */
     uint64_t closed, closed_samples;
-    /** Gaps that it did not bear out, and that changed nothing; and the samples in them. */
+    /** Gaps that it did not confirm, and that changed nothing; and the samples in them. */
     uint64_t ignored, ignored_samples;
 } apgt_align_verdicts;
 
@@ -107,8 +107,8 @@ APGT_API size_t apgt_align_write(apgt_align* align, apgt_align_stream stream, co
 /** Says that `missing` samples were lost between those written so far and the next. */
 APGT_API void apgt_align_gap(apgt_align* align, apgt_align_stream stream, uint32_t missing);
 /**
- * The same on the word of a clock that may be wrong: the gap is closed only if the signal is found
- * where it would then be. Output waits at the gap for the samples that tell, which are about 3000
+ * The same for a timestamp that may be wrong: the gap is closed only if the signal is found where
+ * it would then be. Output waits at the gap for the samples that this check needs: about 3000
  * of each stream and, if the signal has moved, `missing` more of the other stream.
  */
 APGT_API void apgt_align_claim_gap(apgt_align* align, apgt_align_stream stream, uint32_t missing);

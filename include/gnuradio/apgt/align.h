@@ -20,7 +20,7 @@ namespace gr::apgt
  * apgt/align.h has the details and the limits of each value.
  *
  * An "rx_time" tag on either input closes a gap at once, given an "rx_rate" tag or a sample_rate,
- * if the signal bears the gap out. A "locked" tag on both outputs marks each change of lock.
+ * if the signal confirms the gap. A "locked" tag on both outputs marks each change of lock.
  * Message port "report" sends a dict of sample_index, sample_rate, locked, delay, carrier_offset,
  * drift_ppm and bad_samples every report_interval() samples. Port "command" takes a dict or a pair
  * whose keys are "reset", or the name of a setter without its "set_"; there nil or "auto" stands
