@@ -127,19 +127,21 @@ def _amplified(x: Samples) -> Samples:
 def distortion(options: Options) -> Results:
     """What learning the transmitter's distortion gains, and what it costs."""
     scene = Scene(1024, reference="OFDM", snr_db=50, doppler=1e-6,
-                  length=1 << (15 if options.quick else 21))
-    streams = simulate(scene, _amplified)
-    cases = {f"`distortion_order` {order}": (order, streams.reference) for order in (1, 3, 7)}
-    cases["Oracle: distortion known"] = 1, _amplified(streams.reference)
+                  length=1 << (18 if options.quick else 21))
+    streams, linear = simulate(scene, _amplified), simulate(scene)
+    cases = {f"`distortion_order` {order}": (order, streams) for order in (1, 3, 7)}
+    cases["Oracle: distortion known"] = 1, replace(streams, reference=_amplified(streams.reference))
     makers = {name: partial(apgt.channel_estimator_cc, scene.num_taps, distortion_order=order)
               for name, (order, _) in cases.items()}
-    rates = race({name: on_arrays(makers[name], x, streams.received)
-                  for name, (_, x) in cases.items()}, options.quick)
-    rows = [[name,
-             cell(streams.error_db(replace(streams, reference=x).residual_of(makers[name]()))),
-             millions(rates[name])] for name, (_, x) in cases.items()]
-    return Results({"distortion": table(["Estimator", "Error, dB", "Million samples a second"],
-                                        rows)})
+    rates = race({name: on_arrays(makers[name], given.reference, given.received)
+                  for name, (_, given) in cases.items()}, options.quick)
+    linear_rates = race({name: on_arrays(make, linear.reference, linear.received)
+                         for name, make in makers.items()}, options.quick)
+    rows = [[name, cell(streams.error_db(given.residual_of(makers[name]()))),
+             millions(rates[name]), millions(linear_rates[name])]
+            for name, (_, given) in cases.items()]
+    heads = ["Estimator", "Error, dB", "Million samples a second", "The same, with no distortion"]
+    return Results({"distortion": table(heads, rows)})
 
 
 def denormals(options: Options) -> Results:

@@ -16,10 +16,14 @@ enum {
     APGT_TERMS
 };
 
+/* A fit says little of rare peaks above those that it saw, and high powers run wild there. So each
+ * power of p follows its tangent from `peak` up to this many times `peak`, and then stays level. */
+#define APGT_POLYNOMIAL_REACH 2.0F
+
 typedef struct {
     float re[APGT_TERMS], im[APGT_TERMS];
     float scale;
-    float peak; /* beyond this p, each term grows only in proportion to u */
+    float peak; /* the largest p that the coefficients were fitted to */
 } apgt_polynomial;
 
 typedef struct {

@@ -53,6 +53,20 @@ APGT_TEST(it_cancels_to_the_noise_and_gives_the_levels_and_the_paths)
         }
 }
 
+APGT_TEST(peaks_above_any_that_it_has_learned_from_are_cancelled_too)
+{
+    signal original;
+    scene s(APGT_COMPLEX, waveform::white, three_paths, 50, 80000, 1, [&](signal& x) {
+        for (size_t n = 70000; n < x.size(); n += 500)
+            x[n] *= 4 / std::abs(x[n]);
+        original = x;
+        std::transform(x.begin(), x.end(), x.begin(), amplified);
+    });
+    s.reference = original;
+    for (const int order : {3, 7})
+        ASSERT_BELOW(learning(order).run(s).error_db(s, 70000), -58);
+}
+
 APGT_TEST(higher_orders_follow_a_saturating_amplifier_on_a_dense_channel)
 {
     const scene s = distorted(waveform::white, dense(1, 48), 60000,
