@@ -1,6 +1,8 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 #include "channel.h"
 
+#include "clusters.h"
+
 #include <math.h>
 
 /* Symbols that the noise is averaged over. */
@@ -22,10 +24,8 @@ static const float LEAST_PULSE = 0.03F;
 enum { LONGEST_HOLD = 3 };
 /* The pulse is learned in each of the first hops, and then in one of so many. */
 enum { FIRST_HOPS = 16, PULSE_INTERVAL = 8 };
-/* A wrong pulse splits a path in two within this many samples, and adds paths of up to that share
- * of its gain within the pulse's reach. */
-static const double SAME_PATH = 1.2;
-static const double FLAW = 0.3, PULSE_REACH = 8;
+/* Once the pulse has changed by this share of its energy, paths are fitted to later hops only. */
+static const double NEW_PULSE = 1e-3;
 
 void apgt_link_channel_init(apgt_link_channel* channel, apgt_pool* pool, const apgt_link_plan* plan)
 {
@@ -74,6 +74,7 @@ void apgt_link_channel_start(apgt_link_channel* channel, const float complex* ta
     channel->holding = LONGEST_HOLD * (symbols / plan->hop + 1);
     channel->lead = channel->age = 0;
     channel->hops = 0;
+    memcpy(channel->recorded_pulse, channel->shape.pulse, sizeof channel->recorded_pulse);
 }
 
 /* Between the FFT's order and that with DC in the middle. */
@@ -156,40 +157,20 @@ static void report(apgt_link_channel* channel, double precision)
     apgt_ofdm_update(channel->ofdm, (const float*)channel->known, (const float*)channel->scratch);
 }
 
-/* The paths, without those that may only make up for a wrong pulse. */
-static apgt_model main_paths(const apgt_model* all)
-{
-    apgt_model model = *all;
-    for (int k = model.count - 1; k >= 0; k--)
-        for (apgt_echo *weak = model.paths + k, *other = model.paths;
-             other < model.paths + model.count; other++) {
-            const double distance = fabs(other->delay - weak->delay);
-            const double own = cabs(weak->gain[0]), size = cabs(other->gain[0]);
-            if (other == weak || own > (distance < SAME_PATH     ? 1
-                                        : distance < PULSE_REACH ? FLAW
-                                                                 : -1) *
-                                           size)
-                continue;
-            if (distance < SAME_PATH) {
-                other->delay += (weak->delay - other->delay) * own / (own + size + 1e-100);
-                other->gain[0] += weak->gain[0];
-            }
-            apgt_model_remove(&model, k);
-            break;
-        }
-    return model;
-}
-
 /* From the measured response in `errors`. */
 static void learn_pulse(apgt_link_channel* channel, double precision)
 {
     const int size = channel->samples.size;
-    const apgt_model model = main_paths(&channel->ofdm->tracker.model);
+    const apgt_model model = apgt_main_paths(&channel->ofdm->tracker.model, &channel->shape);
     apgt_ofdm_respond_to(channel->ofdm, &model, (float*)channel->scratch);
     swap_halves(channel->scratch, channel->paths, size);
     for (int n = 0; n < size; n++)
         channel->errors[n] -= channel->pulse[n] * channel->paths[n];
     apgt_shape_learn_pulse(&channel->shape, channel->paths, channel->errors, precision, size);
+    if (apgt_shape_change(&channel->shape, channel->recorded_pulse) > NEW_PULSE) {
+        memcpy(channel->recorded_pulse, channel->shape.pulse, sizeof channel->recorded_pulse);
+        apgt_ofdm_note_change(channel->ofdm);
+    }
 }
 
 static void follow_levels(apgt_link_channel* channel, double noise, double received,

@@ -14,7 +14,8 @@ typedef struct {
     const apgt_link_plan* plan;
     apgt_ofdm* ofdm;
     apgt_shape shape;
-    apgt_transform samples, symbols; /* of a span and a hop */
+    double recorded_pulse[APGT_PULSE_KNOTS + 1]; /* in the hops that paths are fitted to */
+    apgt_transform samples, symbols;             /* of a span and a hop */
 
     float complex* taps; /* at the middle of the hop in hand */
     double energy;       /* of the taps */

@@ -125,6 +125,16 @@ void apgt_shape_learn_pulse(apgt_shape* shape, const float complex* paths,
     choose_pulse(shape);
 }
 
+double apgt_shape_change(const apgt_shape* shape, const double* earlier)
+{
+    double change = 0, energy = 0;
+    for (int k = 0; k <= APGT_PULSE_KNOTS; k++) {
+        change += pow(shape->pulse[k] - earlier[k], 2);
+        energy += pow(shape->pulse[k], 2);
+    }
+    return change / energy;
+}
+
 void apgt_shape_learn_noise(apgt_shape* shape, const float complex* spectrum, int samples, int size)
 {
     const int run = size / APGT_NOISE_KNOTS;

@@ -32,6 +32,9 @@ void apgt_shape_noise_precision(const apgt_shape* shape, float* out, int size);
 void apgt_shape_learn_pulse(apgt_shape* shape, const float complex* paths,
                             const float complex* errors, double precision, int size);
 
+/* The energy of the pulse's difference from an earlier one, as a share of its own. */
+double apgt_shape_change(const apgt_shape* shape, const double* earlier);
+
 /* From the spectrum of so many samples of noise. */
 void apgt_shape_learn_noise(apgt_shape* shape, const float complex* spectrum, int samples,
                             int size);

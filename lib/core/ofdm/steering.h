@@ -20,6 +20,13 @@ static inline void apgt_ofdm_set_least_rate(apgt_ofdm* ofdm, double rate)
     ofdm->tracker.least_rate = ofdm->refit.challenger.least_rate = rate / APGT_SYMBOL_TIME;
 }
 
+/* Says that the symbols so far are of another channel, and has its paths searched for again. */
+static inline void apgt_ofdm_note_change(apgt_ofdm* ofdm)
+{
+    apgt_ofdm_schedule_note_change(&ofdm->refit.schedule,
+                                   ofdm->tracker.model.time + APGT_SYMBOL_TIME / 2.0);
+}
+
 /* Says that every path comes so many samples later from now on. */
 static inline void apgt_ofdm_delay(apgt_ofdm* ofdm, double samples)
 {

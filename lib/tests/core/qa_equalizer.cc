@@ -88,6 +88,19 @@ APGT_TEST(it_learns_the_pulse)
     }
 }
 
+APGT_TEST(behind_a_matched_filter_each_path_is_listed_once)
+{
+    for (const unsigned seed : {2, 6, 7, 14, 18}) {
+        radio_link l(qam(4), 2, 127, seed);
+        l.shape = raised_cosine;
+        l.send(2, 3000, {{10, 0.9, 2e-5}, {61.3, 0.44, -3e-5}}).finish(24);
+        const auto found = equalizer(l, 64).run(l, 5000).paths();
+        CPPUNIT_ASSERT_EQUAL(size_t(2), found.size());
+        ASSERT_NEAR(found[0].delay, 10, 0.05);
+        ASSERT_NEAR(found[1].delay, 61.3, 0.05);
+    }
+}
+
 APGT_TEST(one_training_is_enough_under_a_carrier_offset_and_clock_error)
 {
     for (const double sign : {-1, 1})
