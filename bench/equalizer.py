@@ -110,7 +110,7 @@ def errors(options: Options) -> Results:
     for axes, (name, link) in zip(row, LINKS.items()):
         rates = []
         for snr_db in levels:
-            frames = simulate(link, 1 << (13 if options.quick else 16), snr_db, options.seed)
+            frames = simulate(link, 1 << (15 if options.quick else 16), snr_db, options.seed)
             ours = _ours(frames)
             rates.append([frames.errors(_output(frames.feed(), ours)[ours.latency():]),
                           _best_stock(frames)])

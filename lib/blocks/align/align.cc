@@ -259,7 +259,7 @@ private:
         if (now.ignored <= 2 * d_logged.ignored)
             return;
         this->d_logger->warn("ignoring rx_time, which shows {} lost samples that the signal does "
-                             "not bear out; behind a decimator, check rx_rate",
+                             "not confirm; behind a decimator, check rx_rate",
                              now.ignored_samples - d_logged.ignored_samples);
         d_logged = now;
     }
