@@ -81,6 +81,9 @@ static double equalize(apgt_equalizer* equalizer, int first, int end)
     if (known > first)
         error = apgt_feedback_run(&equalizer->dfe, equalizer->beliefs, first, known,
                                   plan->training + done, 1);
+    for (int n = 0; n < known - first; n++)
+        equalizer->halves[2 * (done + n) >= plan->training_length] +=
+            apgt_times(equalizer->beliefs.soft[first + n], conjf(plan->training[done + n]));
     return error + apgt_feedback_run(&equalizer->dfe, equalizer->beliefs, known, end, NULL,
                                      equalizer->dfe.error);
 }
@@ -92,7 +95,7 @@ static void begin_training(apgt_equalizer* equalizer, int64_t label)
                          llabs(label - apgt_training_expected(equalizer, label)) <= 1;
     equalizer->period = equalizer->regular ? equalizer->period : distance;
     equalizer->training_start = label;
-    equalizer->bad_run = 0;
+    equalizer->halves[0] = equalizer->halves[1] = equalizer->bad_run = 0;
     equalizer->sample = equalizer->coming.mark.sample;
     equalizer->derailed = equalizer->coming.error > UNRELIABLE * equalizer->plan.margin;
     equalizer->silent = equalizer->interrupted = false;
@@ -123,7 +126,7 @@ static void restart(apgt_equalizer* equalizer, const apgt_sounding* sounding)
     equalizer->offset = (int)(sounding->position - label);
     equalizer->tuning = sounding->tuning;
     equalizer->error = sounding->data_error;
-    equalizer->designed_noise = equalizer->last_turn = 0;
+    equalizer->designed_noise = equalizer->last_turn = equalizer->slope = equalizer->slopes = 0;
     apgt_clear_samples(equalizer->beliefs.means - plan->span, plan->span);
     apgt_link_channel_start(&equalizer->channel, fit->taps, fit->noise, sounding->symbols);
     apgt_link_channel_forecast(&equalizer->channel);

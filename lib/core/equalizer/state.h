@@ -41,6 +41,9 @@ struct apgt_equalizer {
     int offset;
     apgt_training coming;
     double last_turn;               /* the angle that the last training was off by */
+    double complex halves[2];       /* the output's correlation with each half of it */
+    double slope;                   /* of the phase within trainings, in radians a symbol */
+    int slopes;                     /* the trainings that it is the mean of */
     int64_t training_start, period; /* the last one's label, and its distance from that before */
     bool regular;                   /* the distance before was the same */
     int64_t tried;                  /* the last label at which that alone called for a training */

@@ -9,6 +9,10 @@
 static const double LEAST_EVIDENCE = 4, MATCH_EVIDENCE = 5, STRONG_EVIDENCE = 20;
 /* The same, from which a turn of the phase is put right at once. */
 static const double SLIP_EVIDENCE = 6;
+/* Radians of standard deviation, up to which a predicted slip tells its whole turns. */
+static const double SLOPE_DOUBT = 1;
+/* Trainings that the slope of the phase is averaged over. */
+enum { SLOPE_MEMORY = 6 };
 /* An error is as usual up to this many times the usual power. */
 static const double TOLERANCE = 1.7;
 /* A new fit has seen the training, so it must beat the old channel by this factor. */
@@ -133,17 +137,35 @@ static apgt_sounding sound(apgt_equalizer* equalizer)
                             !mark.found, room);
 }
 
+/* A slip is known only up to whole turns. The slope of the phase within the last trainings tells
+ * how many, if it is precise enough to be extended over the symbols since. */
+static double unwrap(apgt_equalizer* equalizer, double angle, double symbols)
+{
+    const double half = equalizer->plan.training_length / 2.0;
+    equalizer->slopes = APGT_MIN(equalizer->slopes + 1, SLOPE_MEMORY);
+    const double slope = carg(equalizer->halves[1] * conj(equalizer->halves[0])) / half;
+    equalizer->slope += (slope - equalizer->slope) / equalizer->slopes;
+    const double deviation = sqrt(equalizer->dfe.error / (half * equalizer->slopes)) / half;
+    const double expected = equalizer->slope * symbols;
+    return deviation * symbols < SLOPE_DOUBT ? expected + remainder(angle - expected, 2 * APGT_PI)
+                                             : angle;
+}
+
 /* Puts right what the training has shown of the channel's errors. */
 static void correct(apgt_equalizer* equalizer, int first, double error, double angle)
 {
     const int64_t label = equalizer->next + first;
     turn(equalizer, first, angle);
     /* Slips that keep their direction are a carrier offset, which the decisions have hidden. */
-    if (angle * equalizer->last_turn > 0)
-        apgt_tuning_retune(&equalizer->tuning, label + equalizer->offset,
-                           copysign(fmin(fabs(angle), fabs(equalizer->last_turn)), angle) /
-                               (double)(label - equalizer->training_start));
-    equalizer->last_turn = angle;
+    const double symbols = (double)(label - equalizer->training_start);
+    const double slip = unwrap(equalizer, angle, symbols);
+    if (slip * equalizer->last_turn > 0) {
+        const double change =
+            copysign(fmin(fabs(slip), fabs(equalizer->last_turn)), slip) / symbols;
+        apgt_tuning_retune(&equalizer->tuning, label + equalizer->offset, change);
+        equalizer->slope -= change;
+    }
+    equalizer->last_turn = slip;
     const double excess = fmax(error - equalizer->dfe.error, 0) + angle * angle / 4;
     if (angle != 0 || error > TOLERANCE * equalizer->dfe.error)
         apgt_tracker_loosen(&equalizer->channel.ofdm->tracker, LOOSENING * fmin(excess, 1));

@@ -177,3 +177,14 @@ APGT_TEST(bad_arguments_are_named)
     for (const auto& [words, spoil] : cases)
         CPPUNIT_ASSERT_EQUAL(words, refusal(spoil).substr(0, words.size()));
 }
+
+APGT_TEST(slips_of_over_half_a_turn_a_frame_do_not_settle_on_a_false_carrier)
+{
+    for (unsigned seed = 1; seed <= 12; seed++) {
+        radio_link l(psk(4), 2, 255, seed);
+        l.send(12, 2048, {{8, 0.9}, {10.6, 0.44}}).finish(3);
+        equalizer eq(l, 32);
+        // A whole turn a frame would be 2.4e-4 cycles a sample.
+        ASSERT_NEAR(eq.run(l, 24000).status().carrier_offset, 0, 5e-5);
+    }
+}
