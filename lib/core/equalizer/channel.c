@@ -67,6 +67,7 @@ void apgt_link_channel_start(apgt_link_channel* channel, const float complex* ta
 {
     const apgt_link_plan* plan = channel->plan;
     apgt_ofdm_reset(channel->ofdm);
+    apgt_ofdm_expect_one_carrier(channel->ofdm);
     memcpy(channel->taps, taps, plan->taps * sizeof *taps);
     respond(channel);
     channel->noise = noise;

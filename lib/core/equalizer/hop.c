@@ -122,6 +122,8 @@ static void restart(apgt_equalizer* equalizer, const apgt_sounding* sounding)
     fill(equalizer, label, 0);
     begin_training(equalizer, label);
     equalizer->active = true;
+    equalizer->matches[0] = label;
+    equalizer->match_count = 1;
     equalizer->next = label;
     equalizer->offset = (int)(sounding->position - label);
     equalizer->tuning = sounding->tuning;

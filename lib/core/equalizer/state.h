@@ -18,6 +18,8 @@ typedef struct {
     bool awaited;  /* it comes when earlier ones have led one to expect it */
 } apgt_training;
 
+enum { APGT_MATCHES = 4 };
+
 struct apgt_equalizer {
     apgt_pool pool;
     apgt_link_plan plan;
@@ -48,6 +50,8 @@ struct apgt_equalizer {
     bool regular;                   /* the distance before was the same */
     int64_t tried;                  /* the last label at which that alone called for a training */
     int sample;                     /* that its mark was at */
+    int64_t matches[APGT_MATCHES];  /* the last labels that matched the training, newest first */
+    int match_count;
 
     /* The output, by label, for as many symbols as the intake has. */
     float complex* outputs;

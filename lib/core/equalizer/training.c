@@ -96,6 +96,26 @@ static void turn(apgt_equalizer* equalizer, int first, double angle)
         equalizer->dfe.forward[n] *= back;
 }
 
+/* Notes that the symbols from that label on match the training. A short one also occurs by chance,
+ * but three that are evenly spaced give the length of the frames. */
+static void note_match(apgt_equalizer* equalizer, int64_t label)
+{
+    int64_t* matches = equalizer->matches;
+    const int count = equalizer->match_count;
+    for (int i = 0; i < count && !equalizer->coming.awaited; i++)
+        for (int j = i + 1; j < count; j++)
+            if (matches[i] >= equalizer->training_start &&
+                llabs(label - 2 * matches[i] + matches[j]) <= 1) {
+                equalizer->training_start = matches[i];
+                equalizer->period = label - matches[i];
+                equalizer->regular = false;
+                equalizer->coming.awaited = true;
+            }
+    memmove(matches + 1, matches, (APGT_MATCHES - 1) * sizeof *matches);
+    matches[0] = label;
+    equalizer->match_count = APGT_MIN(count + 1, APGT_MATCHES);
+}
+
 /* Of a training that has this error on so many symbols, where noise alone gives them `usual`. */
 static bool is_believed(const apgt_equalizer* equalizer, double error, double usual, int count,
                         bool holds)
@@ -117,9 +137,11 @@ static bool is_sound(const apgt_equalizer* equalizer, const apgt_sounding* sound
     const bool borne_out =
         sounding->symbols > length + APGT_EQUALIZER_MARGIN && sounding->data_error < margin / 2;
     const double fitted = borne_out ? fmin(unknowns, length) / 4 : 2 * unknowns;
-    /* Decisions may settle on the true channel though there was no training to start them. */
+    /* Decisions may settle on the true channel though there was no training to start them. Only a
+     * training that is long beside the fit can do without good decisions. */
     const bool verified = sounding->training_error < 2 * TOLERANCE * sounding->data_error &&
-                          sounding->data_error < margin * (equalizer->coming.awaited ? 2 : 1);
+                          (sounding->data_error < margin * (equalizer->coming.awaited ? 2 : 1) ||
+                           length - fitted > APGT_LONGEST_TRIAL);
     return NOVELTY * fmax(sounding->training_error, sounding->data_error) < rival &&
            (verified || !equalizer->coming.mark.found) &&
            is_believed(equalizer, sounding->training_error, equalizer->sounder.dfe.error,
@@ -187,6 +209,8 @@ apgt_training_verdict apgt_training_judge(apgt_equalizer* equalizer, int first,
         holds = apgt_feedback_run(dfe, equalizer->beliefs, first, first + APGT_LONGEST_TRIAL, NULL,
                                   dfe->error) < APGT_LONGEST_TRIAL * good;
         error = try_channel(equalizer, first, count, &angle);
+        if (error < good)
+            note_match(equalizer, equalizer->next + first);
     }
     const bool believed = is_believed(equalizer, error, dfe->error, count, holds);
     if (!(error < good && believed) && !holds) {

@@ -20,6 +20,12 @@ static inline void apgt_ofdm_set_least_rate(apgt_ofdm* ofdm, double rate)
     ofdm->tracker.least_rate = ofdm->refit.challenger.least_rate = rate / APGT_SYMBOL_TIME;
 }
 
+/* Says that a jump of the phase is not a new packet, and so brings no new carrier offset. */
+static inline void apgt_ofdm_expect_one_carrier(apgt_ofdm* ofdm)
+{
+    ofdm->sync.phase.rate_spread = 0;
+}
+
 /* Says that the symbols so far are of another channel, and has its paths searched for again. */
 static inline void apgt_ofdm_note_change(apgt_ofdm* ofdm)
 {

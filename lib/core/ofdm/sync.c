@@ -137,14 +137,16 @@ apgt_sync_reading apgt_sync_measure(const apgt_band* band, const apgt_readings* 
 }
 
 /* The value is new. The rate may be too: as much as in earlier packets, or wholly if the last
- * reading was a jump as well. */
+ * reading was a jump as well, unless this one takes that back as an outlier. */
 static void jump(apgt_sync_axis* axis, double innovation, double variance, bool expected)
 {
     const double change = axis->rate - axis->rate_before;
     if (axis->since_jump > 0 && axis->rr > 0)
         axis->rate_spread += (change * change + axis->rr / 2 - axis->rate_spread) / 8;
     axis->rate_before = axis->rate;
-    if (axis->since_jump == 0 && !expected) {
+    const bool undone = fabs(innovation + axis->last_jump) < fabs(innovation) / 2;
+    axis->last_jump = innovation;
+    if (axis->since_jump == 0 && !expected && !undone) {
         axis->vv += innovation * innovation;
         axis->vr += innovation * innovation / 2;
         axis->rr += innovation * innovation / 2;

@@ -20,6 +20,7 @@ typedef struct {
     double rate_spread; /* how far the rate changes from one packet to the next, as a variance */
     double rate_before; /* at the last jump */
     int readings, since_jump;
+    double last_jump;
 } apgt_sync_axis;
 
 typedef struct {

@@ -188,3 +188,35 @@ APGT_TEST(slips_of_over_half_a_turn_a_frame_do_not_settle_on_a_false_carrier)
         ASSERT_NEAR(eq.run(l, 24000).status().carrier_offset, 0, 5e-5);
     }
 }
+
+APGT_TEST(a_glitch_of_the_phase_is_not_taken_for_a_carrier_offset)
+{
+    for (size_t at = 3000; at < 3032; at += 4) {
+        radio_link l(qam(4), 1, 127);
+        l.send(1, 6000, {{4, 0.7}, {30, 0.5}, {52, {0, 0.45}}}).finish(22);
+        for (size_t n = at; n < at + 32; n++)
+            l.received[n] *= std::polar(1.0, 0.09);
+        ASSERT_BELOW(l.errors(equalizer(l, 96).run(l).soft, 3200), 0.003);
+    }
+}
+
+APGT_TEST(a_short_training_that_is_found_is_heeded_in_every_frame)
+{
+    for (unsigned seed = 1; seed <= 4; seed++) {
+        radio_link l(psk(4), 2, 13, seed);
+        l.send(40, 200, {{6, 0.9}, {7.3, 0.44}}).finish(18);
+        const auto flags = equalizer(l, 24, true).run(l).flags;
+        const auto starts = std::count_if(flags.begin(), flags.end(), [](uint8_t flag) {
+            return flag & APGT_SYMBOL_STARTS_TRAINING;
+        });
+        // Three in step give the length of a frame.
+        ASSERT_NEAR(double(starts), 39, 1);
+    }
+}
+
+APGT_TEST(a_long_training_is_found_where_decisions_are_poor)
+{
+    radio_link l(psk(4), 1, 255);
+    l.send(3, 2000, {{0, 0.9}, {30, 0.44}}).finish(2);
+    ASSERT_BELOW(l.errors(equalizer(l, 64, true).run(l).soft, 255, 700), 0.35);
+}
