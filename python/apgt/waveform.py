@@ -14,14 +14,14 @@ import signal
 import sys
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Callable, Optional, Sequence
+from typing import Optional, Sequence
 
 import numpy as np
-from gnuradio.eng_notation import str_to_num
 from numpy.typing import NDArray
 
 from . import __version__
 from .recordings.errors import OutputError, RecordingError, UsageError, reason
+from .recordings.ranges import number_in
 from .recordings.raw import raw_encoding
 from .recordings.sigmf import DATA, META, stem
 from .recordings.staging import StagedFile, check_targets
@@ -85,19 +85,6 @@ def _multitone(length: int, bandwidth: float, seed: int) -> Signal:
     return period
 
 
-def _number(low: float, high: float, whole: bool = True) -> Callable[[str], float]:
-    def number(text: str) -> float:
-        try:
-            value: float = str_to_num(text)
-        except (ValueError, IndexError):
-            value = float("nan")
-        if not low <= value <= high or (whole and value != int(value)):
-            raise argparse.ArgumentTypeError(
-                f"{text!r} is not a {'whole ' * whole}number from {low:.10g} to {high:.10g}")
-        return int(value) if whole else value
-    return number
-
-
 def _parse(argv: Sequence[str]) -> argparse.Namespace:
     parser = argparse.ArgumentParser(
         prog="apgt waveform", usage="%(prog)s [options] FILE", description=_DESCRIPTION,
@@ -105,20 +92,20 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
     add = parser.add_argument
     add("file", type=Path, metavar="FILE",
         help=f"its ending gives the format: .{', .'.join(_FORMATS)}, or {META} for a SigMF pair")
-    add("--length", type=_number(SHORTEST, LONGEST), default=8192, metavar="N",
+    add("--length", type=number_in(SHORTEST, LONGEST), default=8192, metavar="N",
         help=f"samples in a period, from {SHORTEST} to {LONGEST}; over twice the span of the "
              "echoes (default: %(default)s)")
-    add("--sample-rate", type=_number(1e-6, 1e12, whole=False), metavar="HZ",
+    add("--sample-rate", type=number_in(1e-6, 1e12, whole=False), metavar="HZ",
         help="sets the unit of --bandwidth, and is stored in SigMF")
-    add("--bandwidth", type=_number(1e-12, 1e12, whole=False), metavar="HZ",
+    add("--bandwidth", type=number_in(1e-12, 1e12, whole=False), metavar="HZ",
         help="the whole width, centred on the carrier; without --sample-rate, a fraction of the "
              f"sample rate (default: {DEFAULT_BANDWIDTH} of the sample rate)")
-    add("--amplitude", type=_number(1e-4, 1, whole=False), default=0.7, metavar="A",
+    add("--amplitude", type=number_in(1e-4, 1, whole=False), default=0.7, metavar="A",
         help="the peak, where full scale is 1 (default: %(default)s)")
-    add("--repeats", type=_number(1, MOST_SAMPLES // SHORTEST), default=1, metavar="N",
+    add("--repeats", type=number_in(1, MOST_SAMPLES // SHORTEST), default=1, metavar="N",
         help=f"periods in the file, for a player that cannot loop; up to {MOST_SAMPLES} samples in "
              "all (default: %(default)s)")
-    add("--seed", type=_number(0, 2 ** 32 - 1), default=0, metavar="N",
+    add("--seed", type=number_in(0, 2 ** 32 - 1), default=0, metavar="N",
         help="each seed gives a different signal (default: %(default)s)")
     add("--force", action="store_true", help="replace the file if it exists")
     return parser.parse_args(argv)

@@ -36,7 +36,7 @@ static double measure_level(apgt_distortion* distortion, apgt_planar x, int coun
     }
     float peak = 0;
     for (int n = 0; n < count; n++)
-        peak = APGT_MAX(peak, x.re[n] * x.re[n] + x.im[n] * x.im[n]);
+        peak = fmaxf(peak, (float)apgt_power(apgt_planar_get(x, n)));
     polynomial->peak = fmaxf(polynomial->peak, peak * polynomial->scale * polynomial->scale);
     return power;
 }

@@ -3,11 +3,10 @@
 
 import argparse
 from pathlib import Path
-from typing import Callable, Sequence
-
-from gnuradio.eng_notation import str_to_num
+from typing import Sequence
 
 from .formats import RAW_FORMATS, raw_encoding
+from .ranges import number_in
 from .recording import MOST_CHANNELS, Encoding
 from .settings import Settings
 
@@ -25,20 +24,6 @@ exit codes:
 
 # A report's samples are held in memory together.
 _LONGEST_INTERVAL = 1 << 22
-
-
-def _number(low: float, high: float, whole: bool = True) -> Callable[[str], float]:
-    """A parser that also takes GNU Radio's suffixes, as in 2.4M."""
-    def number(text: str) -> float:
-        try:
-            value: float = str_to_num(text)
-        except (ValueError, IndexError):
-            value = float("nan")
-        if not low <= value <= high or (whole and value != int(value)):
-            raise argparse.ArgumentTypeError(
-                f"{text!r} is not a {'whole ' * whole}number from {low:.10g} to {high:.10g}")
-        return int(value) if whole else value
-    return number
 
 
 def _format(text: str) -> Encoding:
@@ -72,14 +57,14 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
     add("--paths", type=_path, metavar="FILE", help="the paths over time (CSV)")
     add("--taps", type=_path, metavar="FILE", help="the taps over time (npz)")
     add("--residual", type=_path, metavar="NAME", help="what is left after cancelling (SigMF)")
-    add("--report-interval", type=_number(16, _LONGEST_INTERVAL), metavar="N",
+    add("--report-interval", type=number_in(16, _LONGEST_INTERVAL), metavar="N",
         help="samples between entries of the paths and taps (default: by the length)")
 
     add = parser.add_argument_group("inputs").add_argument
     add("--loop", action="store_true", help="the reference was sent over and over")
     add("--packets", action=argparse.BooleanOptionalAction,
         help="the reference is a packet; give the channel of each arrival (default: by the files)")
-    add("--sample-rate", type=_number(1e-6, 1e12, whole=False), metavar="HZ",
+    add("--sample-rate", type=number_in(1e-6, 1e12, whole=False), metavar="HZ",
         help="such as 2.4M; overrides the metadata")
     add("--format", type=_format,
         help=f"of each file that has no known one: {', '.join(RAW_FORMATS)}, or a SigMF "
@@ -87,29 +72,29 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
     for stream in "reference", "received":
         add(f"--{stream}-format", type=_format, metavar="FORMAT",
             help=f"read the {stream} file as raw, whatever it is named")
-        add(f"--{stream}-channel", type=_number(0, MOST_CHANNELS - 1), metavar="N",
+        add(f"--{stream}-channel", type=number_in(0, MOST_CHANNELS - 1), metavar="N",
             help=f"the channel of the {stream} file, from 0")
 
     add = parser.add_argument_group("tracking").add_argument
-    add("--num-taps", type=_number(1, Settings.MOST_TAPS), metavar="N",
+    add("--num-taps", type=number_in(1, Settings.MOST_TAPS), metavar="N",
         help=f"the span of the echoes, in samples (default: {Settings.num_taps})")
     add("--distortion-order", type=int, choices=(1, 3, 5, 7), default=1,
         help="above 1, also learn the transmitter's I/Q image and its distortion up to this order")
     add("--keep-order", action="store_true", help="do not check whether the two are swapped")
 
     add = parser.add_argument_group("alignment").add_argument
-    add("--max-delay", type=_number(1, Settings.LONGEST_DELAY), metavar="N",
+    add("--max-delay", type=number_in(1, Settings.LONGEST_DELAY), metavar="N",
         help=f"the largest offset between the recordings, in samples (default: "
              f"{Settings.max_delay})")
-    add("--carrier-offset", type=_number(-1e12, 1e12, whole=False), metavar="HZ",
+    add("--carrier-offset", type=number_in(-1e12, 1e12, whole=False), metavar="HZ",
         help="where the search starts, as in --carrier-offset=-8k; in cycles per sample without a "
              "sample rate (default: from the stated frequencies, or 0)")
-    add("--max-carrier-offset", type=_number(0, 1e12, whole=False), metavar="HZ",
+    add("--max-carrier-offset", type=number_in(0, 1e12, whole=False), metavar="HZ",
         help="how far it goes from there; 0 fixes the offset (default: every offset)")
     most = Settings.EVERY_DRIFT.reach
-    add("--drift-ppm", type=_number(-most, most, whole=False), metavar="PPM",
+    add("--drift-ppm", type=number_in(-most, most, whole=False), metavar="PPM",
         help="the drift to start from, positive if the receiver's clock is faster (default: 0)")
-    add("--max-drift-ppm", type=_number(0, most, whole=False), metavar="PPM",
+    add("--max-drift-ppm", type=number_in(0, most, whole=False), metavar="PPM",
         help=f"how far it may be from that; 0 fixes the drift (default: {most:.0f})")
     add("--no-align", action="store_true", help="the recordings share a clock and a start")
     options = parser.parse_intermixed_args(argv)
