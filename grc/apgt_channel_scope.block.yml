@@ -22,8 +22,8 @@ parameters:
 -   id: bandwidth
     label: Bandwidth / Sample Rate
     dtype: real
-    default: '1'
-    hide: ${ 'part' if bandwidth == 1 else 'none' }
+    default: '0'
+    hide: ${ 'part' if bandwidth == 0 else 'none' }
 -   id: view
     label: First Tab
     dtype: enum
@@ -49,7 +49,7 @@ inputs:
 asserts:
 - ${ 10 <= range_db <= 200 }
 - ${ sample_rate >= 0 }
-- ${ 0.01 <= bandwidth <= 1 }
+- ${ bandwidth == 0 or 0.01 <= bandwidth <= 1 }
 
 templates:
     # A Hier Block (QT GUI) uses Qt, and leaves it to its blocks to import it.
@@ -80,7 +80,7 @@ documentation: |-
 
     Sample Rate: labels the axes for blocks whose reports give none, such as the filters. 0 takes it from the reports.
 
-    Bandwidth / Sample Rate: the part of the band that the reference fills, centred on 0 Hz; 0.25 for a signal oversampled four times. The channel cannot be measured outside it. Below 1, the responses are drawn within that band, and each path peaks at its listed power. 1 draws the raw taps.
+    Bandwidth / Sample Rate: the part of the band that the reference fills, centred on 0 Hz; 0.25 for a signal oversampled four times. The channel cannot be measured outside it. Below 1, the responses are drawn within that band, and each path peaks at its listed power. 1 draws the raw taps, and 0 takes the bandwidth from the Channel Estimator's reports.
 
     First Tab: the tab that is shown at the start.
 

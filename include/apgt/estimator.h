@@ -123,6 +123,12 @@ APGT_API apgt_estimator_status apgt_estimator_get_status(const apgt_estimator* e
 /** Writes the mean powers of the reference and of what was received, over the last 4096 samples. */
 APGT_API void apgt_estimator_input_powers(const apgt_estimator* estimator, double powers[2]);
 
+/**
+ * The width of the band around 0 Hz that holds 99% of the reference's power, DC aside, as a share
+ * of the sample rate. It is measured over the last 8192 samples, and is 0 if they are silent.
+ */
+APGT_API double apgt_estimator_reference_bandwidth(apgt_estimator* estimator);
+
 APGT_API apgt_distortion_levels apgt_estimator_distortion(const apgt_estimator* estimator);
 
 /**

@@ -56,6 +56,10 @@ public:
 
     bool resolved() const override { return this->call(apgt_estimator_resolved); }
     bool doppler_in_range() const override { return this->call(apgt_estimator_doppler_in_range); }
+    double reference_bandwidth() const override
+    {
+        return this->call(apgt_estimator_reference_bandwidth);
+    }
 
     int distortion_order() const override { return config().distortion_order; }
     double image_db() const override { return this->call(apgt_estimator_distortion).image_db; }
@@ -125,6 +129,8 @@ private:
         apgt_estimator_input_powers(this->core(), powers);
         facts = pmt::dict_add(facts, keys().reference_power, pmt::from_double(powers[0]));
         facts = pmt::dict_add(facts, keys().received_power, pmt::from_double(powers[1]));
+        facts = pmt::dict_add(facts, keys().reference_bandwidth,
+                              pmt::from_double(apgt_estimator_reference_bandwidth(this->core())));
         if (apgt_estimator_get_config(this->core()).distortion_order > 1) {
             const auto levels = apgt_estimator_distortion(this->core());
             facts = pmt::dict_add(facts, keys().image_db, pmt::from_double(levels.image_db));

@@ -40,6 +40,7 @@ class Report:
     reference_power: Optional[float] = None
     received_power: Optional[float] = None
     sps: Optional[int] = None
+    reference_bandwidth: Optional[float] = None
 
 
 @dataclass(frozen=True)
@@ -106,7 +107,8 @@ def read_report(message: Any) -> Report:
                   tuple(map(Path, *columns)), fact("resolved", pmt.to_bool),
                   fact("doppler_in_range", pmt.to_bool), fact("bad_samples", pmt.to_uint64, 0),
                   fact("unambiguous_span", pmt.to_double), fact("reference_power", pmt.to_double),
-                  fact("received_power", pmt.to_double), fact("sps", pmt.to_long))
+                  fact("received_power", pmt.to_double), fact("sps", pmt.to_long),
+                  fact("reference_bandwidth", pmt.to_double))
 
 
 def read_alignment(message: Any) -> Optional[Alignment]:

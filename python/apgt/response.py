@@ -4,7 +4,7 @@
 Frequencies are in cycles per sample. A bandwidth is a fraction of the sample rate, centred on 0.
 """
 
-from typing import Any
+from typing import Any, Optional
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +18,23 @@ _FEWEST_POINTS = 1024
 _MOST_INTERPOLATED = 1 << 16
 # The in-band pulse has died away after so many times 1 / bandwidth.
 _PULSE_TAIL = 32
+# A reference that fills this much of the band shows its paths well enough in the raw taps.
+_NEARLY_FULL = 0.8
+# A measured bandwidth scatters, so it must grow by this factor to change the drawing.
+_WIDER = 1.15
+
+
+class ReferenceBand:
+    """The band to draw: the widest that the reference has had, which covers hops and sweeps."""
+
+    def __init__(self) -> None:
+        self._widest = 0.0
+
+    def follow(self, measured: Optional[float]) -> float:
+        """Takes a report's reference_bandwidth, and returns the bandwidth to draw it with."""
+        if measured and measured > _WIDER * self._widest:
+            self._widest = max(measured, NARROWEST_BAND)
+        return self._widest if 0 < self._widest < _NEARLY_FULL else 1.0
 
 
 def _fft_size(least: float) -> int:

@@ -108,6 +108,7 @@ class qa_channel_estimator(gr_unittest.TestCase):
             np.testing.assert_allclose(taps[-facts["first_delay"]:], TAPS, atol=0.05)
         self.assertAlmostEqual(facts["reference_power"] / np.var(x[-4096:]), 1, delta=0.1)
         self.assertAlmostEqual(facts["received_power"] / np.var(y[-4096:]), 1, delta=0.1)
+        self.assertAlmostEqual(facts["reference_bandwidth"], 0.99, delta=0.02)
 
     def test_reports_give_the_image_only_where_it_is_learned(self):
         x, _, _ = streams()

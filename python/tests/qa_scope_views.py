@@ -195,6 +195,13 @@ class qa_views(ScopeTest):
         self.assertEqual(self.widget.response.estimate.getData()[0][[0, -1]].tolist(),
                          [-0.125, 0.125])
 
+    def test_the_band_is_the_widest_that_the_reports_have_given(self):
+        self.turn_to(FREQUENCY)
+        for measured, drawn in [(0.0, 1), (0.25, 0.25), (0.26, 0.25), (0.0, 0.25), (0.1, 0.25),
+                                (0.5, 0.5), (np.nan, 0.5), (0.95, 1), (np.inf, 1)]:
+            self.show(report([0, 1, 0], reference_bandwidth=measured))
+            self.assertEqual(2 * self.widget.response.estimate.getData()[0][-1], drawn)
+
     def test_delay_doppler_shows_the_paths_over_their_trail(self):
         self.turn_to(DOPPLER)
         for index, doppler in enumerate((30, 40)):
@@ -345,6 +352,13 @@ class qa_saved_plot(ScratchTest):
             gains, 20 * np.log10(np.abs(1 + 0.5j * np.exp(-2e-3j * np.pi * kilohertz))), atol=1e-6)
         points = np.round(axes["Doppler (Hz)"].collections[0].get_offsets(), 6).tolist()
         self.assertEqual(set(map(tuple, points)), {(100, 5), (100, 7), (101, -20)})
+
+    def test_it_is_drawn_within_the_band_of_the_reference(self):
+        taps = np.sinc(np.arange(128) - 60.5)
+        axes = self.axes(report(taps, reference_bandwidth=0.25))
+        self.assertEqual(axes["Gain (dB)"].lines[0].get_xdata()[[0, -1]].tolist(), [-0.125, 0.125])
+        peak = max(top for _, (_, top) in axes["Power (dB)"].collections[0].get_segments())
+        self.assertAlmostEqual(peak, 0, delta=0.15)
 
     def test_taps_without_paths_have_a_response_and_no_doppler(self):
         axes = self.axes(report([0.1]))

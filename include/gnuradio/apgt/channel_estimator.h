@@ -70,6 +70,8 @@ public:
     virtual bool resolved() const = 0;
     /// False if the channel fades too fast to track, in which case Doppler is underestimated.
     virtual bool doppler_in_range() const = 0;
+    /// The band around 0 Hz with 99% of the reference's recent power, over the sample rate.
+    virtual double reference_bandwidth() const = 0;
 
     virtual int distortion_order() const = 0;
     /// The powers of the transmitter's I/Q image and of its distortion, relative to its linear

@@ -38,6 +38,7 @@ struct report_keys {
     /// double, each: from the channel estimator.
     const pmt::pmt_t reference_power = pmt::intern("reference_power");
     const pmt::pmt_t received_power = pmt::intern("received_power");
+    const pmt::pmt_t reference_bandwidth = pmt::intern("reference_bandwidth");
     /// long: from the equalizer.
     const pmt::pmt_t sps = pmt::intern("sps");
     /// double, each: from an estimator that learns distortion.

@@ -62,6 +62,7 @@ apgt_estimator* apgt_estimator_create(const apgt_estimator_config* config, apgt_
                          config->distortion_order);
     apgt_routes_init(&estimator->routes, pool, &estimator->history, APGT_ESTIMATOR_MAX_ACTIVE);
     apgt_echoes_init(&estimator->echoes, pool);
+    apgt_spectrum_init(&estimator->spectrum, pool);
     estimator->output = apgt_planar_take(pool, config->type, APGT_LONGEST_HOP);
     if (pool->failed) {
         apgt_estimator_destroy(estimator);
@@ -80,6 +81,7 @@ void apgt_estimator_destroy(apgt_estimator* estimator)
     apgt_distortion_free(&estimator->distortion);
     apgt_routes_free(&estimator->routes);
     apgt_echoes_free(&estimator->echoes);
+    apgt_spectrum_free(&estimator->spectrum);
     apgt_pool_free(&estimator->pool);
     free(estimator);
 }
@@ -228,4 +230,9 @@ void apgt_estimator_input_powers(const apgt_estimator* estimator, double powers[
         apgt_history_at(history, history->received, history->filled + history->delay - count)};
     for (int i = 0; i < 2; i++)
         powers[i] = apgt_planar_energy(history->kernels, inputs[i], count) / count;
+}
+
+double apgt_estimator_reference_bandwidth(apgt_estimator* estimator)
+{
+    return apgt_spectrum_bandwidth(&estimator->spectrum, &estimator->history);
 }

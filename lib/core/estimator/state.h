@@ -7,6 +7,7 @@
 #include "limiter.h"
 #include "quality.h"
 #include "routes.h"
+#include "spectrum.h"
 
 struct apgt_estimator {
     apgt_estimator_config config;
@@ -17,6 +18,7 @@ struct apgt_estimator {
     apgt_limiter limiter;
     apgt_quality quality;
     apgt_echoes echoes;
+    apgt_spectrum spectrum;
     apgt_planar output;
     bool frozen;
     int64_t done; /* samples put out so far */

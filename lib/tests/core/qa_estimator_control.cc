@@ -178,3 +178,24 @@ APGT_TEST(a_long_tracking_time_leaves_a_moving_echo_in_the_residual)
             ASSERT_BELOW(db(add(residual, target, -1), 50000), db(target) - 12);
         }
 }
+
+APGT_TEST(it_measures_the_band_that_the_reference_fills)
+{
+    for (const double bandwidth : {0.1, 0.25, 0.6, 1.0})
+        for (const auto type : {APGT_REAL, APGT_COMPLEX}) {
+            // Evenly spread tones at random phases, over a DC offset.
+            const scene s(type, waveform::white, {{3, 1}}, 30, 9000, 1, [&](signal& x) {
+                std::mt19937 random(1);
+                std::fill(x.begin(), x.end(), 30.0);
+                for (int k = -100; k <= 100; k++) {
+                    const double phase = double(random() % 1000);
+                    for (size_t n = 0; n < x.size(); n++)
+                        x[n] += std::cos(M_PI * bandwidth * k / 100.3 * double(n) + phase);
+                }
+            });
+            estimator e(apgt_estimator_defaults(type, 8));
+            CPPUNIT_ASSERT_EQUAL(0.0, apgt_estimator_reference_bandwidth(e));
+            e.run(s);
+            ASSERT_NEAR(apgt_estimator_reference_bandwidth(e), bandwidth, 0.02);
+        }
+}

@@ -45,6 +45,8 @@ void bind(py::module& module)
              "Whether the reference has covered enough of the band to resolve the paths' delays.")
         .def("doppler_in_range", &block::doppler_in_range, without_gil(),
              "False if the channel fades too fast to track; Doppler is then underestimated.")
+        .def("reference_bandwidth", &block::reference_bandwidth, without_gil(),
+             "The band around 0 Hz with 99% of the reference's recent power, over the sample rate.")
         .def("snr_db", &block::snr_db, without_gil(),
              "Ratio of predicted echo power to residual power, in dB.")
         .def("cancellation_db", &block::cancellation_db, without_gil(),

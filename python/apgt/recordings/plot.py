@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from ..reports import Alignment, Report
-from ..response import envelope, frequency_response, hertz_unit
+from ..response import ReferenceBand, envelope, frequency_response, hertz_unit, within_band
 from .errors import UsageError
 from .units import Unit, time_unit
 from .writers import Writer
@@ -67,20 +67,27 @@ class PlotWriter(Writer):
             raise UsageError(f"the plot is named {path}; its extension must be one of "
                              f"{', '.join(_FORMATS)}")
         self._rows: list[_Row] = []
+        self._band = ReferenceBand()
+        self._bandwidth = 1.0
         self._seen = 0
         self._stride = 1
         self._shown: Optional[tuple[Report, Alignment]] = None
 
     def add(self, report: Report, alignment: Alignment) -> None:
+        self._bandwidth = self._band.follow(report.reference_bandwidth)
         if report.locked or self._shown is None or not self._shown[0].locked:
             self._shown = report, alignment
         if self._seen % self._stride == 0:
-            power, _ = _peaks(np.abs(report.taps).astype(np.float64) ** 2, _MOST_COLUMNS)
+            power, _ = self._profile(report)
             self._rows.append(_Row(report.sample_index, power, report.cancellation_db,
                                    report.snr_db, report.locked, _strongest_paths(report)))
             if len(self._rows) > _MOST_ROWS:
                 self._rows, self._stride = self._rows[::2], 2 * self._stride
         self._seen += 1
+
+    def _profile(self, report: Report) -> tuple[NDArray[Any], int]:
+        gains = np.abs(within_band(report.taps, self._bandwidth))
+        return _peaks(gains.astype(np.float64) ** 2, _MOST_COLUMNS)
 
     def finish(self) -> None:
         figure = Figure(figsize=(10, 9.5), dpi=100, constrained_layout=True)
@@ -93,7 +100,7 @@ class PlotWriter(Writer):
     def _draw(self, figure: Any, report: Report, alignment: Alignment) -> None:
         rate = report.sample_rate
         history = np.array([row.power for row in self._rows])
-        latest, width = _peaks(np.abs(report.taps).astype(np.float64) ** 2, _MOST_COLUMNS)
+        latest, width = self._profile(report)
         used = self._used_columns(history, latest)
         # Where each column begins, in the unit of the paths' delays.
         edges = (alignment.delay + report.first_delay - 0.5
@@ -111,7 +118,7 @@ class PlotWriter(Writer):
         axes["waterfall"].set(xlabel=f"Delay ({delay_unit.name})", ylabel=f"Time ({run_unit.name})")
         figure.colorbar(image, cax=axes["colours"])
         axes["colours"].set_title("dB", loc="left", fontsize="medium")
-        _draw_response(axes["response"], report)
+        _draw_response(axes["response"], report, self._bandwidth)
         _draw_doppler(axes["doppler"], self._rows, report, alignment, delay_unit, image)
         axes["profile"].set_xlim(edges[0], edges[-1])
         _draw_quality(axes["quality"], times, self._rows)
@@ -170,9 +177,9 @@ def _draw_waterfall(axes: Any, edges: NDArray[Any], times: NDArray[Any],
                        vmin=top - _RANGE_DB, extent=(edges[0], right, times[-1], times[0] - step))
 
 
-def _draw_response(axes: Any, report: Report) -> None:
-    unit = hertz_unit(report.sample_rate / 2, report.sample_rate)
-    frequencies, gains = envelope(*frequency_response(report.taps), 2 * _DRAWN_COLUMNS)
+def _draw_response(axes: Any, report: Report, bandwidth: float) -> None:
+    unit = hertz_unit(bandwidth * report.sample_rate / 2, report.sample_rate)
+    frequencies, gains = envelope(*frequency_response(report.taps, bandwidth), 2 * _DRAWN_COLUMNS)
     axes.plot(frequencies * report.sample_rate / unit.size, gains, linewidth=0.8)
     top = gains.max() if report.taps.any() else 0
     axes.set(xlabel=f"Frequency ({unit.name})", ylabel="Gain (dB)",

@@ -138,4 +138,5 @@ class Tracker:
                       for path in estimator.paths())
         return Report(sample_index, estimator.first_delay(), taps, self._settings.sample_rate,
                       estimator.locked(), estimator.snr_db(), estimator.cancellation_db(),
-                      estimator.delay_spread(), paths)
+                      estimator.delay_spread(), paths,
+                      reference_bandwidth=estimator.reference_bandwidth())

@@ -30,11 +30,12 @@ class channel_scope(gr.basic_block):
 
     range_db is the height of the power scale. sample_rate labels the axes for blocks whose reports
     give none; 0 takes it from the reports. bandwidth is the fraction of the sample rate that the
-    reference fills. view is the tab shown first: "waterfall", "frequency" or "doppler".
+    reference fills; 0 takes it from the reports too. view is the tab shown first: "waterfall",
+    "frequency" or "doppler".
     """
 
     def __init__(self, title: str = "", range_db: float = 60.0, sample_rate: float = 0.0,
-                 bandwidth: float = 1.0, view: str = "waterfall") -> None:
+                 bandwidth: float = 0.0, view: str = "waterfall") -> None:
         if view not in VIEWS:
             raise ValueError(f"view is {view!r}; it must be one of {', '.join(VIEWS)}")
         if QtWidgets.QApplication.instance() is None:
@@ -68,10 +69,10 @@ class channel_scope(gr.basic_block):
         self._widget.sample_rate = sample_rate
 
     def set_bandwidth(self, bandwidth: float) -> None:
-        """Set the fraction of the sample rate, centred on 0 Hz, that is drawn."""
-        if not NARROWEST_BAND <= bandwidth <= 1:
+        """Set the fraction of the sample rate, centred on 0 Hz, that is drawn; 0 is automatic."""
+        if bandwidth != 0 and not NARROWEST_BAND <= bandwidth <= 1:
             raise ValueError(f"bandwidth is {bandwidth}; it must be from {NARROWEST_BAND} to 1, "
-                             "as a fraction of the sample rate")
+                             "as a fraction of the sample rate, or 0 for automatic")
         self._widget.bandwidth = bandwidth
 
     # GNU Radio looks a handler up by its name on the block.

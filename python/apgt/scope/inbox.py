@@ -10,7 +10,7 @@ import pmt
 from numpy.typing import NDArray
 
 from ..reports import AlignStatus, Report, read_align_status, read_report
-from ..response import within_band
+from ..response import ReferenceBand, within_band
 
 T = TypeVar("T")
 Floats = NDArray[np.float64]
@@ -73,6 +73,7 @@ class Inbox:
         self._alignments: deque[object] = deque(maxlen=1)
         self._truths: deque[object] = deque(maxlen=MOST_TRUTHS)
         self._errors: deque[object] = deque(maxlen=1)
+        self._band = ReferenceBand()
 
     def put(self, port: str, messages: list[object]) -> None:
         if port == "report":
@@ -92,10 +93,16 @@ class Inbox:
             return None
         return self._read(lambda: read_align_status(self._alignments.pop()))
 
-    def next_frame(self, bandwidth: float) -> Optional[Frame]:
-        """None until there is a new report."""
+    def bandwidth(self, setting: float) -> float:
+        """The band to draw. A setting of 0 takes it from the reports."""
+        return setting or self._band.follow(None)
+
+    def next_frame(self, setting: float) -> Optional[Frame]:
+        """None until there is a new report. The setting is that of the bandwidth."""
         def trace(message: object) -> Trace:
-            return Trace(read_report(message), bandwidth)
+            report = read_report(message)
+            self._band.follow(report.reference_bandwidth)
+            return Trace(report, self.bandwidth(setting))
 
         estimate = self._read(lambda: trace(self._reports.pop())) if self._reports else None
         if not estimate:

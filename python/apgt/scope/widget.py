@@ -27,7 +27,7 @@ class ScopeWidget(QtWidgets.QFrame):
         super().__init__()
         self.range_db = 60.0
         self.sample_rate = 0.0
-        self.bandwidth = 1.0
+        self.bandwidth = 0.0
         self._inbox = inbox
         self._align: Optional[AlignStatus] = None
         self._frame: Optional[Frame] = None
@@ -117,8 +117,8 @@ class ScopeWidget(QtWidgets.QFrame):
 
     def refresh(self) -> None:
         """Draw whatever has changed."""
-        bandwidth = self.bandwidth
-        frame, align = self._inbox.next_frame(bandwidth), self._inbox.next_alignment()
+        frame, align = self._inbox.next_frame(self.bandwidth), self._inbox.next_alignment()
+        bandwidth = self._inbox.bandwidth(self.bandwidth)
         if not frame and self._frame and self._frame.estimate.bandwidth != bandwidth:
             frame = self._frame.within(bandwidth)
         if frame:
