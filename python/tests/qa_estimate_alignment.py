@@ -40,6 +40,28 @@ class qa_estimate_alignment(EstimateTest):
     def test_a_long_capture_is_good_from_its_first_sample(self):
         self.check_loop(FRAME, 50_000, 700, 0.21, 3000)
 
+    def test_a_drift_is_taken_out_from_the_first_sample(self):
+        spectrum = np.fft.fft(noise(3, 8192)) * (np.abs(np.fft.fftfreq(8192)) < 0.25)
+        period = np.fft.ifft(spectrum).astype(np.complex64)
+        for drift_ppm in (10, -40, 100):
+            received = capture(period, 500_000, 700, 0.002, drift_ppm)
+            self.estimate(*self.store(period, received), "--loop", "--paths=paths.csv")
+            rows = np.genfromtxt("paths.csv", delimiter=",", names=True)
+            _, counts = np.unique(rows["sample_index"], return_counts=True)
+            self.assertGreater(np.mean(counts == len(ECHOES)), 0.95)
+
+    def test_a_drift_that_changes_is_followed(self):
+        spectrum = np.fft.fft(noise(3, 8192)) * (np.abs(np.fft.fftfreq(8192)) < 0.25)
+        period = np.fft.ifft(spectrum).astype(np.complex64)
+        # The first part gains 10 samples, and is 30 periods and those long.
+        received = np.concatenate([capture(period, 30 * 8192 + 10, 700, 0, 1e7 / (30 * 8192 + 10)),
+                                   capture(period, 500_000, 700, 0, 20)])
+        summary = self.estimate(*self.store(period, received), "--loop", "--paths=paths.csv")
+        self.assertAlmostEqual(figure(summary, "Clock drift"), 20, delta=3)
+        rows = np.genfromtxt("paths.csv", delimiter=",", names=True)
+        early = rows[rows["sample_index"] < 200_000][-1]
+        self.assertAlmostEqual(early["bulk_delay"], 696 + 8.1, delta=1)
+
     def test_a_short_capture_out_of_a_long_reference(self):
         sent = noise(1)
         self.check_paths(self.estimate(*self.store(sent, heard(sent, 0, 0.3)[9000:11_000])), -9000)

@@ -66,8 +66,8 @@ ofdm_pilot_source_c::sptr ofdm_pilot_source_c::make(int fft_len,
                                                     const symbol_lists& pilot_symbols,
                                                     const symbol_lists& sync_words, int frame_len)
 {
-    return gnuradio::make_block_sptr<pilot_source>(checked_fft_len(fft_len), pilot_carriers,
-                                                   pilot_symbols, sync_words, frame_len);
+    return std::make_shared<pilot_source>(checked_fft_len(fft_len), pilot_carriers, pilot_symbols,
+                                          sync_words, frame_len);
 }
 
 } // namespace gr::apgt

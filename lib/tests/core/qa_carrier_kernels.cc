@@ -104,7 +104,7 @@ APGT_TEST(logarithms_and_phasors_reach_the_rounding_of_floats)
 {
     bench b;
     for (int n = 0; n < count; n++) {
-        b.x.re[n] = std::exp(1.3F * float(n - count / 2));
+        b.x.re[n] = std::exp(1.3F * (float(n) - count / 2.0F));
         b.x.im[n] *= 100;
     }
     APGT_KERNELS(spectrum)->logarithm(b.x.re.data(), b.out.re.data(), count);

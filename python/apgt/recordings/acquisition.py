@@ -62,7 +62,27 @@ def acquire(reference: Stream, received: Stream, settings: Settings,
     if not followed:
         course = placed(reference, received, course, settings, ambiguity)
         followed = _follow(reference, received, course, settings, progress)
-    return Acquired(followed, ambiguity) if followed else None
+    if not followed:
+        return None
+    return Acquired(_with_settled_drift(reference, received, followed, settings), ambiguity)
+
+
+def _with_settled_drift(reference: Stream, received: Stream, followed: AlignedReference,
+                        settings: Settings) -> AlignedReference:
+    """The paths move while the aligner learns a drift, and the estimator then splits each of them.
+    So the aligner starts again, with the drift that it goes on to find."""
+    assert followed.course
+    if not settings.drift_ppm.reach:
+        return followed
+    drift = followed.later_drift(settings)
+    if drift is None or drift == followed.course.drift_ppm:
+        return followed
+    drift = settings.drift_ppm.clamp(drift)
+    again = _follow(reference, received, replace(followed.course, drift_ppm=drift),
+                    replace(settings, drift_ppm=Range(drift, 0)))
+    if again:
+        again.release_drift_later()
+    return again or followed
 
 
 def _follow(reference: Stream, received: Stream, course: Optional[Alignment], settings: Settings,

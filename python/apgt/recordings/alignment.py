@@ -21,6 +21,10 @@ from .streams import Stream
 _PIECE = 4096
 # How long the aligner refines a new lock before its offset and drift are taken for the start.
 SETTLING = 16384
+# Far enough for a drift of 1 ppm to move the delay by two samples.
+_LOOK_AHEAD = 1 << 21
+# Samples by which the aligner's delay lags or strays from a steady drift.
+_STRAIGHT = 3
 # Enough to measure the phase between two copies of one reference.
 _OVERLAP = 1024
 # More of the reference than the aligner's resampler looks back over.
@@ -113,6 +117,7 @@ class AlignedReference:
         self._hindsight: Optional[_Feeder] = None
         self._last_followed = received.read(0, 0)
         self._overlap = 0j
+        self._release: Optional[int] = None
 
     def follow(self, settings: Settings, progress: Progress) -> bool:
         """Whether the aligner locks anywhere. It starts from the course, if there is one."""
@@ -130,6 +135,25 @@ class AlignedReference:
         self._following, self.handover, self._last_followed = feeder, position, latest[-_OVERLAP:]
         self.course = feeder.alignment_at(position)
         return True
+
+    def later_drift(self, settings: Settings) -> Optional[float]:
+        """The drift that an aligner settles on past the handover, if one drift fits all the way."""
+        scout = self._follower(settings)
+        end = min(self.handover + _LOOK_AHEAD, self._received.length)
+        seen = []
+        for position in range(SETTLING, end + 1, SETTLING):
+            scout.take(SETTLING)
+            if scout.aligner.locked() and position >= self.handover:
+                seen.append(scout.alignment_at(position))
+        if not seen:
+            return None
+        drift = float(np.median([each.drift_ppm for each in seen[3 * len(seen) // 4:]]))
+        starts = [replace(each, drift_ppm=drift).at(0).delay for each in seen]
+        return drift if np.ptp(starts) < _STRAIGHT else None
+
+    def release_drift_later(self) -> None:
+        """Has a fixed drift followed again from where later_drift() left off."""
+        self._release = self.handover + _LOOK_AHEAD
 
     def _follower(self, settings: Settings) -> _Feeder:
         carrier, drift = settings.carrier, settings.drift_ppm
@@ -167,6 +191,9 @@ class AlignedReference:
             self._hindsight = _on_course(self._reference, self._received, self.course, 0)
         if not self._following:
             return self._hindsight.take(count)
+        if self._release and start >= self._release:
+            self._release = None
+            self._following.aligner.set_drift_ppm(None)
         head = self._hindsight.take(min(max(self.handover - start, 0), count))
         self._measure_overlap(head, start)
         tail = self._following.take(count - len(head))
