@@ -20,8 +20,11 @@ assert (Path(apgt.__file__).parent / "apgt_python.pyi").is_file()
 
 companion = Platform(version=gr.version(), prefs=gr.prefs())
 companion.build_library()
-for name in "apgt_channel_estimator", "apgt_align", "apgt_log_sink":
-    assert companion.blocks[name].category == ["APGT"]
+for name, category in (("apgt_channel_estimator", "Channel Estimation"),
+                       ("apgt_align", "Channel Estimation"),
+                       ("apgt_ofdm_estimator", "OFDM"),
+                       ("apgt_log_sink", "Displays and Logs")):
+    assert companion.blocks[name].category == ["APGT", category], name
 PYTHON
 apgt estimate sent.npy received.npy --plot channel.png | grep -E '^ +100\.00 '
 apgt demo --no-window --seconds 1
