@@ -116,8 +116,8 @@ def _scatter(outcomes: Sequence[Outcome]) -> Figure:
             axes.scatter([getattr(o, rival) for o in shown], [o.behind(rival) for o in shown], 18,
                          marker=marker, label=kind)
         axes.axhline(0, color="0.3", linewidth=1)
-        axes.set(title=f"Against the best-tuned {name}", xlabel="its error (dB)",
-                 ylabel="the estimator's error less that (dB)")
+        axes.set(title=f"Against the best-tuned {name}", xlabel="baseline error (dB)",
+                 ylabel="estimator relative to baseline (dB)")
     row[1].legend(title="reference", loc="center left", bbox_to_anchor=(1, 0.5))
     figure.suptitle("Each point is a scene; under the line, the estimator is ahead")
     return figure
