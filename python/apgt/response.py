@@ -12,6 +12,8 @@ from numpy.typing import NDArray
 from .recordings.units import Unit, frequency_unit
 
 NARROWEST_BAND = 0.01
+# The Doppler axis reaches so far either way for a channel that stands still.
+LEAST_DOPPLER = 1e-6
 # Frequencies in the band, at least: a smooth curve, however few the taps.
 _FEWEST_POINTS = 1024
 # Up to so many frequencies, each ripple of the response gets four at least.

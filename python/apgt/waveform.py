@@ -10,9 +10,6 @@ import argparse
 import json
 import os
 import shlex
-import signal
-import sys
-from contextlib import ExitStack
 from pathlib import Path
 from typing import Optional, Sequence
 
@@ -20,12 +17,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import __version__
-from .recordings.errors import OutputError, RecordingError, UsageError, reason
-from .recordings.ranges import number_in
+from .recordings.errors import OutputError, UsageError, reason
 from .recordings.raw import raw_encoding
+from .recordings.settings import LEAD, Settings
 from .recordings.sigmf import DATA, META, stem
 from .recordings.staging import StagedFile, check_targets
+from .recordings.terminal import number_in, run_command, sample_rate
 from .recordings.units import time_unit
+from .recordings.writers import SIGMF_VERSION
 
 Signal = NDArray[np.complex128]
 
@@ -43,8 +42,8 @@ _FEWEST_STEPS = 8
 _OVERSAMPLING = 4
 # Rounds of clipping, which bring the crest factor under 3 dB.
 _ROUNDS = 40
-# The span that `apgt estimate` covers by default, and its taps ahead of the first path.
-_USUAL_SPAN, _SPAN_MARGIN = 1024, 20
+# The taps that `apgt estimate` has ahead of the first path.
+_SPAN_MARGIN = Settings.precursor + LEAD
 
 _DESCRIPTION = """\
 Write a test signal for sounding a channel: a multitone with a flat spectrum, a low
@@ -95,7 +94,7 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
     add("--length", type=number_in(SHORTEST, LONGEST), default=8192, metavar="N",
         help=f"samples in a period, from {SHORTEST} to {LONGEST}; over twice the span of the "
              "echoes (default: %(default)s)")
-    add("--sample-rate", type=number_in(1e-6, 1e12, whole=False), metavar="HZ",
+    add("--sample-rate", type=sample_rate, metavar="HZ",
         help="sets the unit of --bandwidth, and is stored in SigMF")
     add("--bandwidth", type=number_in(1e-12, 1e12, whole=False), metavar="HZ",
         help="the whole width, centred on the carrier; without --sample-rate, a fraction of the "
@@ -160,7 +159,7 @@ def _encoded(period: Signal, form: str) -> bytes:
 def _metadata(options: argparse.Namespace, bandwidth: float) -> bytes:
     fields = {
         "core:datatype": "cf32_le",
-        "core:version": "1.2.0",
+        "core:version": SIGMF_VERSION,
         "core:recorder": f"gr-apgt {__version__}",
         "core:description": f"Multitone for sounding: period {options.length} samples, bandwidth "
                             f"{bandwidth:.10g} of the sample rate, seed {options.seed}",
@@ -200,7 +199,7 @@ def _describe(options: argparse.Namespace, bandwidth: float, period: Signal,
         command += ["--sample-rate", f"{rate:.12g}"]
     if options.repeats > 1:
         length += f", {options.repeats} times"
-        if options.length < _USUAL_SPAN + _SPAN_MARGIN:
+        if options.length < Settings.num_taps + _SPAN_MARGIN:
             command += ["--num-taps", str(options.length - _SPAN_MARGIN)]
     rms = np.sqrt(np.mean(np.abs(period) ** 2))
     return "\n".join([
@@ -227,17 +226,4 @@ def _run(options: argparse.Namespace) -> str:
 def main(argv: Sequence[str]) -> int:
     """Run the command and return its exit code."""
     options = _parse(argv)
-    with ExitStack() as stack:
-        # Leaving by an exception removes the unfinished files.
-        for number in signal.SIGTERM, signal.SIGHUP:
-            if signal.getsignal(number) == signal.SIG_DFL:
-                signal.signal(number, lambda number, _: sys.exit(128 + number))
-                stack.callback(signal.signal, number, signal.SIG_DFL)
-        try:
-            text = _run(options)
-        except RecordingError as error:
-            print(f"apgt waveform: error: {error}.", file=sys.stderr)
-            return error.exit_code
-    # A file's name need not be valid text.
-    print(text.encode(errors="backslashreplace").decode())
-    return 0
+    return run_command("waveform", lambda _: _run(options))

@@ -41,8 +41,7 @@ class qa_estimate_alignment(EstimateTest):
         self.check_loop(FRAME, 50_000, 700, 0.21, 3000)
 
     def test_a_drift_is_taken_out_from_the_first_sample(self):
-        spectrum = np.fft.fft(noise(3, 8192)) * (np.abs(np.fft.fftfreq(8192)) < 0.25)
-        period = np.fft.ifft(spectrum).astype(np.complex64)
+        period = shaped(noise(3, 8192), 0.5)
         for drift_ppm in (10, -40, 100):
             received = capture(period, 500_000, 700, 0.002, drift_ppm)
             self.estimate(*self.store(period, received), "--loop", "--paths=paths.csv")
@@ -51,8 +50,7 @@ class qa_estimate_alignment(EstimateTest):
             self.assertGreater(np.mean(counts == len(ECHOES)), 0.95)
 
     def test_a_drift_that_changes_is_followed(self):
-        spectrum = np.fft.fft(noise(3, 8192)) * (np.abs(np.fft.fftfreq(8192)) < 0.25)
-        period = np.fft.ifft(spectrum).astype(np.complex64)
+        period = shaped(noise(3, 8192), 0.5)
         # The first part gains 10 samples, and is 30 periods and those long.
         received = np.concatenate([capture(period, 30 * 8192 + 10, 700, 0, 1e7 / (30 * 8192 + 10)),
                                    capture(period, 500_000, 700, 0, 20)])

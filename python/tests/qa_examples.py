@@ -31,6 +31,14 @@ def mean_errors(*meters, reports=40):
     return [meter.mean_error_db() for meter in meters]
 
 
+def probe_counts(top):
+    """The stock equalizer's, and then ours."""
+    counts = [blocks.probe_signal_f() for _ in range(2)]
+    top.connect(top.stock_count, counts[0])
+    top.connect(top.apgt_count, counts[1])
+    return counts
+
+
 def load_two_files(**parameters):
     """As its main() does, which also runs the snippet."""
     application()
@@ -153,9 +161,7 @@ class qa_examples(gr_unittest.TestCase):
 
     def test_our_ofdm_equalizer_delivers_more_packets(self):
         top = load_example("ofdm_packets")
-        counts = [blocks.probe_signal_f() for _ in range(2)]
-        top.connect(top.stock_count, counts[0])
-        top.connect(top.apgt_count, counts[1])
+        counts = probe_counts(top)
         with running(top):
             wait_until(lambda: top.channel.nitems_read(0) > 1500 * 9 * 80)
         stock, ours = (count.level() for count in counts)
@@ -178,9 +184,7 @@ class qa_examples(gr_unittest.TestCase):
 
     def test_our_equalizer_makes_far_fewer_symbol_errors(self):
         top = load_example("qpsk_equalizer")
-        counts = [blocks.probe_signal_f() for _ in range(2)]
-        top.connect(top.stock_count, counts[0])
-        top.connect(top.apgt_count, counts[1])
+        counts = probe_counts(top)
         with running(top):
             wait_until(lambda: top.apgt_count.nitems_written(0) > 200_000
                        and top.scope.widget().table.rowCount() == 3)

@@ -135,14 +135,6 @@ static hop_powers subtract(apgt_link_channel* channel, const apgt_intake* intake
     return powers;
 }
 
-static double misfit(const float complex* a, const float complex* b, int size)
-{
-    double sum = 0;
-    for (int n = 0; n < size; n++)
-        sum += apgt_power(a[n] - b[n]);
-    return sum;
-}
-
 /* Gives the OFDM estimator the measured response in `errors`, whose bins have that precision. */
 static void report(apgt_link_channel* channel, double precision)
 {
@@ -189,9 +181,9 @@ static void follow_levels(apgt_link_channel* channel, double noise, double recei
 static void judge_hold(apgt_link_channel* channel)
 {
     const int size = channel->samples.size;
-    channel->lead =
-        channel->lead / 2 + log((misfit(channel->errors, channel->response, size) + 1e-30) /
-                                (misfit(channel->errors, channel->forecast, size) + 1e-30));
+    channel->lead = channel->lead / 2 +
+                    log((apgt_samples_misfit(channel->errors, channel->response, size) + 1e-30) /
+                        (apgt_samples_misfit(channel->errors, channel->forecast, size) + 1e-30));
     channel->holding = channel->lead > 0 ? 0 : channel->holding - 1;
 }
 

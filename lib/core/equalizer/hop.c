@@ -55,9 +55,7 @@ static void prepare(apgt_equalizer* equalizer)
 {
     const apgt_link_channel* channel = &equalizer->channel;
     const int taps = equalizer->plan.taps;
-    double change = 0;
-    for (int d = 0; d < taps; d++)
-        change += apgt_power(channel->taps[d] - equalizer->designed[d]);
+    const double change = apgt_samples_misfit(channel->taps, equalizer->designed, taps);
     if (change > STALE * channel->noise * equalizer->plan.phases ||
         fabs(channel->noise - equalizer->designed_noise) > channel->noise / 4) {
         apgt_feedback_design(&equalizer->dfe, channel->taps, channel->noise, &channel->shape);

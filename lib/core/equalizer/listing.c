@@ -74,19 +74,18 @@ int apgt_equalizer_paths(const apgt_equalizer* equalizer, apgt_path* paths, int 
     return count;
 }
 
-static double decibels(double ratio) { return 10 * log10(APGT_CLAMP(ratio, 1e-10, 1e15)); }
-
 apgt_equalizer_status apgt_equalizer_get_status(const apgt_equalizer* equalizer)
 {
     const apgt_link_channel* channel = &equalizer->channel;
     if (!equalizer->active)
-        return (apgt_equalizer_status){.doppler_in_range = true, .snr_db = decibels(0)};
+        return (apgt_equalizer_status){.doppler_in_range = true, .snr_db = apgt_decibels(0)};
     const apgt_ofdm_status paths = apgt_ofdm_get_status(channel->ofdm);
     return (apgt_equalizer_status){
         .locked = apgt_equalizer_is_locked(equalizer),
         .resolved = paths.resolved,
         .doppler_in_range = paths.doppler_in_range,
-        .snr_db = decibels(equalizer->silent ? 0 : 1 / (equalizer->error + 1e-100)),
-        .cancellation_db = equalizer->silent ? 0 : decibels(channel->received / channel->noise),
+        .snr_db = apgt_decibels(equalizer->silent ? 0 : 1 / (equalizer->error + 1e-100)),
+        .cancellation_db =
+            equalizer->silent ? 0 : apgt_decibels(channel->received / channel->noise),
         .carrier_offset = equalizer->tuning.frequency / (2 * APGT_PI * equalizer->plan.sps)};
 }

@@ -59,6 +59,15 @@ static inline double apgt_samples_energy(const float complex* samples, int count
     return apgt_energy(APGT_COMPLEX, (const float*)samples, count);
 }
 
+/* sum |a[i] - b[i]|^2 */
+static inline double apgt_samples_misfit(const float complex* a, const float complex* b, int count)
+{
+    double sum = 0;
+    for (int n = 0; n < count; n++)
+        sum += apgt_power(a[n] - b[n]);
+    return sum;
+}
+
 /* sum a[i] conj(b[i]) */
 static inline double complex apgt_samples_product(const float complex* a, const float complex* b,
                                                   int count)

@@ -4,7 +4,6 @@
 
 #include "core/common/error.h"
 
-#include <math.h>
 #include <stdlib.h>
 
 /* Covers the tails of a path between samples 0 and 1, and the lead of GNU Radio's channel model. */
@@ -217,8 +216,7 @@ apgt_estimator_status apgt_estimator_get_status(const apgt_estimator* estimator)
 apgt_distortion_levels apgt_estimator_distortion(const apgt_estimator* estimator)
 {
     const apgt_distortion* found = &estimator->distortion;
-    return (apgt_distortion_levels){10 * log10(fmax(found->image, 1e-10)),
-                                    10 * log10(fmax(found->distortion, 1e-10))};
+    return (apgt_distortion_levels){apgt_decibels(found->image), apgt_decibels(found->distortion)};
 }
 
 void apgt_estimator_input_powers(const apgt_estimator* estimator, double powers[2])

@@ -16,8 +16,6 @@ static const double LOCK_ABOVE = 0.03, UNLOCK_BELOW = 0.015;
 static const double LOCK_SAMPLES = 400, MOST_COLOUR = 4;
 /* The reference is off below this share of its level. It takes this many samples to forget it. */
 static const double SILENCE = 0.01, SILENCE_TIME = 65536;
-/* The range of the figures in dB, which also keeps them finite. */
-static const double LEAST_RATIO = 1e-10, MOST_RATIO = 1e15;
 
 static void set_lock(apgt_quality* quality, bool locked, uint64_t now)
 {
@@ -102,7 +100,7 @@ static double decibels(double power, double over, double if_silent)
 {
     if (power == 0 && over == 0)
         return if_silent;
-    return 10 * log10(power < MOST_RATIO * over ? APGT_MAX(power / over, LEAST_RATIO) : MOST_RATIO);
+    return apgt_decibels(power < APGT_MOST_RATIO * over ? power / over : APGT_MOST_RATIO);
 }
 
 void apgt_quality_describe(const apgt_quality* quality, uint64_t now, apgt_estimator_status* status)
@@ -114,6 +112,6 @@ void apgt_quality_describe(const apgt_quality* quality, uint64_t now, apgt_estim
     status->locked = quality->locked;
     status->samples_since_change = now - quality->lock_sample;
     status->snr_db =
-        decibels(APGT_MAX(0, link.varying - link.residual), link.residual, 10 * log10(LEAST_RATIO));
+        decibels(APGT_MAX(0, link.varying - link.residual), link.residual, apgt_decibels(0));
     status->cancellation_db = decibels(lately.received, lately.residual, 0);
 }

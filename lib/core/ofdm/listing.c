@@ -86,10 +86,7 @@ void apgt_ofdm_taps(apgt_ofdm* ofdm, float* taps)
     ofdm->band.planar->join(ofdm->taps, 1, taps, count);
 }
 
-static double decibels(double power, double over)
-{
-    return 10 * log10(APGT_CLAMP(power / (over + 1e-100), 1e-10, 1e15));
-}
+static double decibels(double power, double over) { return apgt_decibels(power / (over + 1e-100)); }
 
 apgt_ofdm_status apgt_ofdm_get_status(const apgt_ofdm* ofdm)
 {

@@ -24,7 +24,7 @@ SHORT = 2 * SETTLING
 # The first stays sharp under the largest drift, and the second finds a weak signal.
 TEMPLATE_WIDTHS = 512, 4096
 # Fewer samples than this match anything.
-SHORTEST_TEMPLATE = 32
+_SHORTEST_TEMPLATE = 32
 # As in the aligner, a first path further than this under the strongest is not counted as one.
 _FIRST_PATH_DB = 25
 # A course must leave less than this share of what a simpler one leaves, to be taken instead.
@@ -167,7 +167,7 @@ def _search(reference: Stream, received: Stream, settings: Settings) -> Optional
     """The course of the strongest path, from the first stretch in which the reference is found."""
     carriers = Range(-settings.carrier.start, settings.carrier.reach)
     reach = min(settings.max_delay, MOST_REACH)
-    for start, template in _templates(received):
+    for start, template in templates(received, SHORT):
         width = len(template)
         first, last = start - reach, start + reach
         if reference.period:
@@ -189,10 +189,11 @@ def _search(reference: Stream, received: Stream, settings: Settings) -> Optional
     return None
 
 
-def _templates(received: Stream) -> Iterator[tuple[int, Samples]]:
-    if received.length >= SHORTEST_TEMPLATE:
-        for width in sorted({min(width, received.length) for width in TEMPLATE_WIDTHS}):
-            yield loudest(received, 0, min(received.length, SHORT), width)
+def templates(stream: Stream, head: int) -> Iterator[tuple[int, Samples]]:
+    """The loudest stretch of each width within the first `head` samples, and where it starts."""
+    if stream.length >= _SHORTEST_TEMPLATE:
+        for width in sorted({min(width, stream.length) for width in TEMPLATE_WIDTHS}):
+            yield loudest(stream, 0, min(stream.length, head), width)
 
 
 def settled(reference: Stream, received: Stream, course: Alignment, settings: Settings,

@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Sequence
 
 from .formats import RAW_FORMATS, raw_encoding
-from .ranges import number_in
 from .recording import MOST_CHANNELS, Encoding
 from .settings import Settings
+from .terminal import number_in, sample_rate
 
 _DESCRIPTION = """\
 Align two recordings, track the channel between them, and list its paths.
@@ -64,7 +64,7 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
     add("--loop", action="store_true", help="the reference was sent over and over")
     add("--packets", action=argparse.BooleanOptionalAction,
         help="the reference is a packet; give the channel of each arrival (default: by the files)")
-    add("--sample-rate", type=number_in(1e-6, 1e12, whole=False), metavar="HZ",
+    add("--sample-rate", type=sample_rate, metavar="HZ",
         help="such as 2.4M; overrides the metadata")
     add("--format", type=_format,
         help=f"of each file that has no known one: {', '.join(RAW_FORMATS)}, or a SigMF "

@@ -10,12 +10,11 @@ from numpy.typing import NDArray
 
 from .errors import InputError, UsageError, log, quoted
 from .recording import MOST_CHANNELS
+from .units import HIGHEST_HERTZ, LOWEST_RATE
 
 Shape = tuple[int, ...]
 
 _RATE_NAMES = ("sample_rate", "samp_rate", "samplerate", "fs")
-_LOWEST_RATE = 1e-6
-_HIGHEST_RATE = 1e12
 _MOST_LISTED = 20
 
 
@@ -49,9 +48,9 @@ def stated_rate(path: Path, shapes: Mapping[str, Shape],
              if name.lower() in _RATE_NAMES and math.prod(shape) == 1}
     values = set(rates.values())
     if len(values) == 1 and np.isrealobj(rate := values.pop()):
-        if _LOWEST_RATE <= rate <= _HIGHEST_RATE:
+        if LOWEST_RATE <= rate <= HIGHEST_HERTZ:
             return float(rate)
     if rates:
         log.warning("%s holds %s, which is not one sample rate from %g to %g Hz, and is ignored.",
-                    path, quoted(rates), _LOWEST_RATE, _HIGHEST_RATE)
+                    path, quoted(rates), LOWEST_RATE, HIGHEST_HERTZ)
     return None

@@ -7,7 +7,7 @@ from typing import Iterator, Optional
 import numpy as np
 
 from ..reports import Alignment
-from .acquisition import SHORTEST_TEMPLATE, TEMPLATE_WIDTHS, counted_from, excerpt
+from .acquisition import TEMPLATE_WIDTHS, counted_from, excerpt, templates
 from .correlation import SIGNIFICANT, Match, Matcher, cleaned, loudest
 from .fitting import fit
 from .recording import Samples
@@ -33,11 +33,8 @@ class Arrivals:
         self._packet, self._received = packet, received
         self._settings, self._progress = settings, progress
         self._carrier = settings.carrier.start
-        self._templates = []
-        if packet.length >= SHORTEST_TEMPLATE:
-            for width in sorted({min(width, packet.length) for width in TEMPLATE_WIDTHS}):
-                offset, template = loudest(packet, 0, min(packet.length, _HEAD), width)
-                self._templates.append((offset, Matcher(template, settings.carrier)))
+        self._templates = [(offset, Matcher(template, settings.carrier))
+                           for offset, template in templates(packet, _HEAD)]
 
     def first(self) -> Optional[Alignment]:
         """Finds one arrival. Weak ones show only at their carrier, which is learned from it."""

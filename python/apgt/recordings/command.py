@@ -3,9 +3,6 @@
 
 import argparse
 import itertools
-import logging
-import os
-import signal
 import sys
 from contextlib import ExitStack
 from dataclasses import replace
@@ -20,7 +17,7 @@ from .alignment import AlignedReference
 from .arguments import parse
 from .arrivals import Arrivals
 from .choices import settings_for, stated_offset
-from .errors import RecordingError, UsageError, log
+from .errors import UsageError, log
 from .formats import open_recording
 from .order import OrderCheck
 from .packets import PacketTracker
@@ -29,6 +26,7 @@ from .results import Results
 from .settings import Progress, Settings
 from .streams import Stream
 from .summary import PacketSummary, Summary
+from .terminal import run_command
 from .tracking import Tracker
 
 # A reference this long that comes once is worth following over time, as any other.
@@ -40,28 +38,7 @@ _LONGEST_PAUSE = 1 << 22
 def main(argv: Sequence[str]) -> int:
     """Run the command and return its exit code."""
     options = parse(argv)
-    with ExitStack() as stack:
-        warnings = logging.StreamHandler()
-        warnings.setFormatter(logging.Formatter("apgt estimate: warning: %(message)s"))
-        log.addHandler(warnings)
-        stack.callback(log.removeHandler, warnings)
-        # Leaving by an exception removes the unfinished outputs.
-        for number in signal.SIGTERM, signal.SIGHUP:
-            if signal.getsignal(number) == signal.SIG_DFL:
-                signal.signal(number, lambda number, _: sys.exit(128 + number))
-                stack.callback(signal.signal, number, signal.SIG_DFL)
-        try:
-            text = _estimate(options, stack)
-        except RecordingError as error:
-            print(f"apgt estimate: error: {error}.", file=sys.stderr)
-            return error.exit_code
-    try:
-        # A file's name need not be valid text.
-        print(text.encode(errors="backslashreplace").decode(), flush=True)
-    except BrokenPipeError:
-        # The reader, such as head, has seen enough; Python would complain again on leaving.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    return 0
+    return run_command("estimate", lambda stack: _estimate(options, stack))
 
 
 def _estimate(options: argparse.Namespace, stack: ExitStack) -> str:

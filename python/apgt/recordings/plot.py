@@ -9,7 +9,8 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from ..reports import Alignment, Report
-from ..response import ReferenceBand, envelope, frequency_response, hertz_unit, within_band
+from ..response import (LEAST_DOPPLER, ReferenceBand, envelope, frequency_response, hertz_unit,
+                        within_band)
 from .errors import UsageError
 from .units import Unit, time_unit
 from .writers import Writer
@@ -23,8 +24,6 @@ _DRAWN_COLUMNS = 400
 _RANGE_DB = 50
 # Of each report, in the delay-Doppler plot.
 _MOST_PATHS = 32
-# Cycles per sample either way, for a channel that stands still.
-_LEAST_DOPPLER = 1e-6
 # The first estimates of Doppler after a lock must not decide the scale.
 _DOPPLER_PERCENTILE = 98
 # A false tap that comes and goes must not decide the crop.
@@ -201,7 +200,7 @@ def _draw_doppler(axes: Any, rows: list[_Row], report: Report, alignment: Alignm
         return
     delays, dopplers, powers = paths[np.argsort(paths[:, 2])].T
     reach = 1.3 * max(np.percentile(np.abs(dopplers), _DOPPLER_PERCENTILE),
-                      _LEAST_DOPPLER * report.sample_rate,
+                      LEAST_DOPPLER * report.sample_rate,
                       *(abs(path.doppler) for path in report.paths))
     unit = hertz_unit(reach, report.sample_rate)
     axes.scatter(_total_delay(delays, report, alignment) / delay_unit.size, dopplers / unit.size,

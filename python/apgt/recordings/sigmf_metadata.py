@@ -8,13 +8,11 @@ from typing import Any, Optional
 
 from .errors import InputError, log, quoted
 from .recording import MOST_CHANNELS, Encoding, Source
+from .units import HIGHEST_HERTZ, LOWEST_RATE
 
 # Annotations can run to megabytes; parsing takes some twenty times the file's size in memory.
 _LARGEST_METADATA = 1 << 26
-# As in SigMF's schema.
-_HIGHEST_HERTZ = 1e12
 _LARGEST_INDEX = 1 << 64
-_LOWEST_SAMPLE_RATE = 1e-6
 
 _Object = dict[str, Any]
 
@@ -50,7 +48,7 @@ def read_metadata(source: Source) -> Metadata:
         return Metadata(
             encoding=_encoding(source.name, fields),
             channels=_integer(fields, "core:num_channels", 1, MOST_CHANNELS) or 1,
-            sample_rate=_number(fields, "core:sample_rate", _LOWEST_SAMPLE_RATE, _HIGHEST_HERTZ),
+            sample_rate=_number(fields, "core:sample_rate", LOWEST_RATE, HIGHEST_HERTZ),
             captures=_captures(document.get("captures"), _integer(fields, "core:offset") or 0),
             trailing_bytes=_integer(fields, "core:trailing_bytes") or 0,
             dataset=_dataset(fields),
@@ -147,7 +145,7 @@ def _captures(entries: Any, offset: int) -> list[Capture]:
     origin = offset if starts[0] >= offset else 0
     return [Capture(start - origin, _integer(entry, "core:header_bytes") or 0,
                     _integer(entry, "core:global_index"),
-                    _number(entry, "core:frequency", -_HIGHEST_HERTZ, _HIGHEST_HERTZ))
+                    _number(entry, "core:frequency", -HIGHEST_HERTZ, HIGHEST_HERTZ))
             for start, entry in zip(starts, entries)]
 
 

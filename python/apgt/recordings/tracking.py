@@ -67,10 +67,9 @@ class Tracker:
                          settings.MOST_TAPS)
         self._rehearsed_bad = 0
         make: Any = channel_estimator_cc if received.is_complex else channel_estimator_ff
-        order = settings.distortion_order
         self._estimator: Union[channel_estimator_cc, channel_estimator_ff] = make(
             self._span, settings.sample_rate, precursor=settings.precursor,
-            **({"distortion_order": order} if order > 1 else {}))
+            distortion_order=settings.distortion_order)
 
     def steps(self, rehearse: bool = True, known_present: bool = False) -> Iterator[Step]:
         """Covers the received stream from its first sample to its last."""
@@ -126,9 +125,8 @@ class Tracker:
         return max(self.skipped_samples(), self._reference.bad_samples())
 
     def _distortion(self) -> tuple[Optional[float], Optional[float]]:
-        estimator = self._estimator
-        if self._settings.distortion_order > 1 and isinstance(estimator, channel_estimator_cc):
-            return estimator.image_db(), estimator.distortion_db()
+        if self._settings.distortion_order > 1:
+            return self._estimator.image_db(), self._estimator.distortion_db()
         return None, None
 
     def _report(self, sample_index: int) -> Report:

@@ -3,6 +3,9 @@
 
 from typing import NamedTuple
 
+# The limits of a sample rate. The upper one holds for any frequency, as in SigMF's schema.
+LOWEST_RATE, HIGHEST_HERTZ = 1e-6, 1e12
+
 
 class Unit(NamedTuple):
     name: str

@@ -22,7 +22,7 @@ from .staging import StagedFile
 # Raised when a field is removed or changes its meaning, and not when one is added.
 FORMAT_VERSION = 1
 _VERSION_KEY = "apgt:format_version"
-_SIGMF_VERSION = "1.2.0"
+SIGMF_VERSION = "1.2.0"
 
 
 class Writer:
@@ -73,7 +73,7 @@ class ResidualWriter(Writer):
     def finish(self) -> None:
         fields = {
             "core:datatype": "cf32_le" if self._is_complex else "rf32_le",
-            "core:version": _SIGMF_VERSION,
+            "core:version": SIGMF_VERSION,
             "core:sample_rate": self._sample_rate,
             "core:recorder": f"gr-apgt {__version__}",
             "core:description": "What was received, less the prediction from the reference",

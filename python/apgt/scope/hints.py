@@ -3,6 +3,7 @@
 
 from typing import Optional
 
+from ..recordings.settings import LEAD
 from ..reports import AlignStatus, Report
 
 NO_REPORTS = "No reports yet. Are samples arriving on both inputs?"
@@ -21,8 +22,6 @@ NO_PATHS = "This block reports taps only. For Doppler, use the Channel Estimator
 
 # Samples by which a path may lead without suspicion. GNU Radio's Channel Model leads by 3.
 _USUAL_LEAD = 3.5
-# Samples by which align puts the first path after the reference.
-_ALIGN_MARGIN = 4
 
 
 def hint(report: Optional[Report], align: Optional[AlignStatus]) -> str:
@@ -35,7 +34,7 @@ def hint(report: Optional[Report], align: Optional[AlignStatus]) -> str:
         return "" if report else NO_REPORTS
     if not align.locked:
         return BAD_SAMPLES if _mostly_bad(None, align) else SEARCHING
-    return SWAPPED if align.alignment.delay + _ALIGN_MARGIN < -_USUAL_LEAD else ""
+    return SWAPPED if align.alignment.delay + LEAD < -_USUAL_LEAD else ""
 
 
 def _is_ofdm(report: Report) -> bool:

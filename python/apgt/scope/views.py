@@ -5,15 +5,13 @@ import numpy as np
 import pyqtgraph as pg
 from PyQt5 import QtCore
 
-from ..response import envelope, frequency_response
+from ..response import LEAST_DOPPLER, envelope, frequency_response
 from .history import History, visible
 from .inbox import Frame, Trace
 from .panels import BACKGROUND, ESTIMATE, PANEL, TEXT, TRUTH, Axis, Plot
 
 COLOURS = pg.ColorMap([0, 0.3, 0.55, 0.8, 1],
                       [PANEL, "#27357e", "#1f9bb8", "#b6e35a", "#fffbe0"]).getLookupTable(nPts=256)
-# Cycles per sample either way, for a channel that stands still.
-LEAST_DOPPLER = 1e-6
 
 
 class ColourBar(pg.PlotWidget):
