@@ -18,9 +18,9 @@ void apgt_hyperslabs_residuals(apgt_hyperslabs* slabs, apgt_learner* learner,
                                const apgt_sparse* support)
 {
     apgt_window* window = &learner->window;
-    apgt_window_predict(window, support, slabs->errors);
+    apgt_window_predict(window, support, slabs->errors, window->used);
     learner->dense->add_scaled(learner->type, slabs->errors, window->received.newest, -1,
-                               window->depth);
+                               window->used);
 }
 
 int apgt_hyperslabs_find_active(apgt_hyperslabs* slabs, const apgt_learner* learner)
@@ -29,9 +29,9 @@ int apgt_hyperslabs_find_active(apgt_hyperslabs* slabs, const apgt_learner* lear
     const apgt_window* window = &learner->window;
     const double* weights = learner->config->weights;
     const float epsilon = (float)learner->config->epsilon;
-    apgt_powers(type, slabs->errors, slabs->powers, window->depth);
+    apgt_powers(type, slabs->errors, slabs->powers, window->used);
     const int outside =
-        slabs->select->at_least(slabs->powers, window->depth, epsilon * epsilon, slabs->outside);
+        slabs->select->at_least(slabs->powers, window->used, epsilon * epsilon, slabs->outside);
 
     apgt_sparse active = {0, slabs->active.indices, slabs->active.values};
     double distance = 0;

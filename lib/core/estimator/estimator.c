@@ -232,5 +232,11 @@ void apgt_estimator_input_powers(const apgt_estimator* estimator, double powers[
 
 double apgt_estimator_reference_bandwidth(apgt_estimator* estimator)
 {
-    return apgt_spectrum_bandwidth(&estimator->spectrum, &estimator->history);
+    const apgt_history* history = &estimator->history;
+    apgt_planar segments[APGT_SPECTRUM_SEGMENTS];
+    int count = 0;
+    for (int64_t at = history->filled - APGT_SPECTRUM_SIZE;
+         count < APGT_SPECTRUM_SEGMENTS && at >= 0; at -= APGT_SPECTRUM_STRIDE)
+        segments[count++] = apgt_history_at(history, history->reference, at);
+    return apgt_spectrum_measure(&estimator->spectrum, segments, count);
 }

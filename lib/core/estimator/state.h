@@ -3,11 +3,11 @@
 #pragma once
 
 #include "core/distortion/distortion.h"
-#include "echoes.h"
-#include "limiter.h"
-#include "quality.h"
+#include "core/readout/echoes.h"
+#include "core/readout/limiter.h"
+#include "core/readout/quality.h"
+#include "core/readout/spectrum.h"
 #include "routes.h"
-#include "spectrum.h"
 
 struct apgt_estimator {
     apgt_estimator_config config;

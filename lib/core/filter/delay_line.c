@@ -41,7 +41,7 @@ static void take_fft(apgt_delay_line* line, apgt_pool* pool, int depth)
 void apgt_delay_line_init(apgt_delay_line* line, apgt_pool* pool, apgt_sample_type type, int length,
                           int depth)
 {
-    *line = (apgt_delay_line){.history = apgt_history_take(pool, type, length + depth - 1),
+    *line = (apgt_delay_line){.history = apgt_latest_take(pool, type, length + depth - 1),
                               .length = length,
                               .lag = MOST_LAG,
                               .kernels = APGT_KERNELS(row),
@@ -53,7 +53,7 @@ void apgt_delay_line_release(apgt_delay_line* line) { apgt_fft_destroy(line->fft
 
 void apgt_delay_line_clear(apgt_delay_line* line)
 {
-    apgt_history_clear(&line->history);
+    apgt_latest_clear(&line->history);
     line->fresh = 0;
     line->lag = MOST_LAG;
 }
@@ -61,7 +61,7 @@ void apgt_delay_line_clear(apgt_delay_line* line)
 /* The energy is never a difference, so it cannot drift, and silence gives exactly 0. */
 double apgt_delay_line_push(apgt_delay_line* line, apgt_scalar sample)
 {
-    apgt_history* history = &line->history;
+    apgt_latest* history = &line->history;
     if (line->fresh == 0) {
         line->fresh_energy = 0;
         for (int k = 1; k < line->length; k++)
@@ -69,7 +69,7 @@ double apgt_delay_line_push(apgt_delay_line* line, apgt_scalar sample)
                 line->tail_energies[k - 1] +
                 apgt_power(apgt_sample_at(history->type, history->newest, k - 1));
     }
-    apgt_history_push(history, sample);
+    apgt_latest_push(history, sample);
     line->lag += line->lag < MOST_LAG;
 
     line->fresh_energy += apgt_power(sample);
@@ -81,7 +81,7 @@ double apgt_delay_line_push(apgt_delay_line* line, apgt_scalar sample)
 
 static void transform(apgt_delay_line* line)
 {
-    const apgt_history* history = &line->history;
+    const apgt_latest* history = &line->history;
     apgt_clear_samples(APGT_COMPLEX, line->samples, line->fft_size);
     for (int i = 0; i < APGT_MIN(history->length, line->fft_size); i++)
         apgt_put_sample(APGT_COMPLEX, line->samples, i,
@@ -138,24 +138,26 @@ static void add_directly(apgt_delay_line* line, const float* source, apgt_sparse
 static void mend_wrap(apgt_delay_line* line, const apgt_sparse* terms, bool conjugate, float* out,
                       int count)
 {
-    const apgt_history* history = &line->history;
+    const apgt_latest* history = &line->history;
     const size_t type = history->type;
-    const int end = line->lag + line->fft_size, beyond = history->length - end;
+    const int reach = terms->count > 0 ? terms->indices[terms->count - 1] + count : 0;
+    const int end = line->lag + line->fft_size;
+    const int beyond = reach - end;
     if (beyond <= 0)
         return;
     apgt_clear_samples(type, line->wrapped + (end - beyond) * type, beyond);
-    for (size_t i = end * type; i < history->length * type; i++)
+    for (size_t i = end * type; i < reach * type; i++)
         line->wrapped[i] = history->newest[i] - history->newest[i - line->fft_size * type];
-    const size_t sound = count - beyond;
+    const int sound = APGT_MAX(count - beyond, 0);
     add_directly(line, line->wrapped + sound * type,
-                 terms_within(type, terms, end - count + 1, history->length), conjugate,
-                 out + sound * type, beyond);
+                 terms_within(type, terms, APGT_MAX(end - count + 1, 0), reach), conjugate,
+                 out + sound * type, count - sound);
 }
 
 void apgt_delay_line_correlate(apgt_delay_line* line, const apgt_sparse* terms, bool conjugate,
                                float* out, int count)
 {
-    const apgt_history* history = &line->history;
+    const apgt_latest* history = &line->history;
     const apgt_sample_type type = history->type;
     if (!line->fft || !prefers_fft(line, terms->count, count)) {
         line->kernels->combine(type, history->newest, type, terms,

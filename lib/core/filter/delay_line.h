@@ -2,11 +2,11 @@
 /* A delay line that knows its energy, and sums shifted stretches of itself quickly. */
 #pragma once
 
-#include "history.h"
 #include "kernels/fft.h"
+#include "latest.h"
 
 typedef struct {
-    apgt_history history;
+    apgt_latest history;
     int length; /* of the newest stretch, whose energy is kept */
     const apgt_row_kernels* kernels;
 
@@ -33,8 +33,8 @@ double apgt_delay_line_push(apgt_delay_line* line, apgt_scalar sample);
 
 /*
  * out[i] = sum_j terms[j] line[i + j] for i < count, with the line conjugated if asked. Either
- * count is the length and j is below the depth, or the other way round. The terms are in order of
- * j, and out is padded.
+ * count is the length and j is below the depth, or j is below the length and count is at most the
+ * depth. The terms are in order of j, and out is padded.
  */
 void apgt_delay_line_correlate(apgt_delay_line* line, const apgt_sparse* terms, bool conjugate,
                                float* out, int count);

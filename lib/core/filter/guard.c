@@ -29,7 +29,7 @@ void apgt_guard_init(apgt_guard* guard, apgt_pool* pool, apgt_sample_type type, 
 {
     guard->held = apgt_take_samples(pool, type, length);
     guard->recent = apgt_take_samples(pool, type, length);
-    guard->reference = apgt_history_take(pool, type, BLOCK + ORDER * LAG);
+    guard->reference = apgt_latest_take(pool, type, BLOCK + ORDER * LAG);
     const double by_chance = pow(FAINT_BY_CHANCE, 1.0 / (length * (int)type));
     guard->faint_row_share = APGT_CLAMP(by_chance, FAINTEST_BY_CHANCE, FAINT_ROW);
 }
@@ -41,7 +41,7 @@ void apgt_guard_reset(apgt_guard* guard)
                           .reference = guard->reference,
                           .faint_row_share = guard->faint_row_share,
                           .first_block = true};
-    apgt_history_clear(&guard->reference);
+    apgt_latest_clear(&guard->reference);
 }
 
 static void remember(apgt_guard* guard, const apgt_learner* learner)
@@ -74,11 +74,11 @@ static void tally(apgt_guard* guard, apgt_scalar reference, double energy, doubl
     block->energy += energy;
     block->error += error;
     guard->level = APGT_MAX(guard->level, block->energy / BLOCK);
-    apgt_history_push(&guard->reference, reference);
+    apgt_latest_push(&guard->reference, reference);
 }
 
 /* The share of the block's power that earlier samples cannot predict; NaN if it is silent. */
-static double novelty_of(const apgt_history* reference)
+static double novelty_of(const apgt_latest* reference)
 {
     /* A tone makes the earlier samples dependent; this keeps the system regular. */
     const float ridge = 1e-4F;

@@ -19,7 +19,7 @@ typedef struct {
     float* held;   /* outside a hold: the taps at the start of the block before this one */
     float* recent; /* the taps at the start of this block */
     int64_t held_time, recent_time;
-    apgt_history reference;
+    apgt_latest reference;
     double faint_row_share;
 
     apgt_guard_block block;

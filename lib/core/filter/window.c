@@ -31,12 +31,13 @@ void apgt_window_init(apgt_window* window, apgt_pool* pool, apgt_sample_type typ
     *window = (apgt_window){.type = type,
                             .length = length,
                             .depth = depth,
+                            .used = depth,
                             .sensing_vectors = sensing_vectors,
                             .basis = basis,
                             .kernels = APGT_KERNELS(row),
                             .last_usable = -depth,
-                            .received = apgt_history_take(pool, type, depth),
-                            .inverse_energies = apgt_history_take(pool, APGT_REAL, depth)};
+                            .received = apgt_latest_take(pool, type, depth),
+                            .inverse_energies = apgt_latest_take(pool, APGT_REAL, depth)};
     if (!sensing_vectors)
         apgt_delay_line_init(&window->line, pool, type, length, basis ? 1 : depth);
     if (sensing_vectors || basis)
@@ -52,8 +53,8 @@ void apgt_window_clear(apgt_window* window)
         apgt_clear_samples(APGT_REAL, window->rows, window->depth * window->row_stride);
     if (window->columns)
         apgt_clear_samples(APGT_REAL, window->columns, window->length * window->column_stride);
-    apgt_history_clear(&window->received);
-    apgt_history_clear(&window->inverse_energies);
+    apgt_latest_clear(&window->received);
+    apgt_latest_clear(&window->inverse_energies);
     if (!window->sensing_vectors)
         apgt_delay_line_clear(&window->line);
     window->last_usable = window->pushed - window->depth;
@@ -62,10 +63,10 @@ void apgt_window_clear(apgt_window* window)
 
 void apgt_window_inherit(apgt_window* window, const apgt_window* old)
 {
-    apgt_history_inherit(&window->received, &old->received);
-    apgt_history_inherit(&window->inverse_energies, &old->inverse_energies);
+    apgt_latest_inherit(&window->received, &old->received);
+    apgt_latest_inherit(&window->inverse_energies, &old->inverse_energies);
     if (!window->sensing_vectors)
-        apgt_history_inherit(&window->line.history, &old->line.history);
+        apgt_latest_inherit(&window->line.history, &old->line.history);
     for (int age = 0; window->rows && age < APGT_MIN(window->depth, old->depth); age++)
         apgt_copy_samples(window->type, window->rows + age * window->row_stride,
                           apgt_window_row(old, age), window->length);
@@ -102,8 +103,8 @@ double apgt_window_push(apgt_window* window, const float* reference, bool bad_re
     else
         window->last_usable = window->pushed;
     window->tainted -= window->tainted > 0;
-    apgt_history_push(&window->received, received);
-    apgt_history_push(&window->inverse_energies, energy > 0 ? (float)(1 / energy) : 0);
+    apgt_latest_push(&window->received, received);
+    apgt_latest_push(&window->inverse_energies, energy > 0 ? (float)(1 / energy) : 0);
     return energy;
 }
 
@@ -124,7 +125,7 @@ static void update_column(apgt_window* window, int tap)
     window->column_times[tap] = window->pushed;
 }
 
-void apgt_window_predict(apgt_window* window, const apgt_sparse* taps, float* out)
+void apgt_window_predict(apgt_window* window, const apgt_sparse* taps, float* out, int count)
 {
     const apgt_sample_type type = window->type;
     if (window->depth == 1) {
@@ -138,7 +139,7 @@ void apgt_window_predict(apgt_window* window, const apgt_sparse* taps, float* ou
         apgt_copy_samples(type, out, window->by_slot + wrapped * type, straight);
         apgt_copy_samples(type, out + straight * type, window->by_slot, wrapped);
     } else {
-        apgt_delay_line_correlate(&window->line, taps, false, out, window->depth);
+        apgt_delay_line_correlate(&window->line, taps, false, out, count);
     }
 }
 

@@ -12,14 +12,15 @@ typedef struct {
     apgt_sample_type type;
     int length; /* of a row */
     int depth;  /* rows kept */
+    int used;   /* the newest of those, which an update learns from */
     bool sensing_vectors;
     apgt_basis* basis; /* borrowed; NULL for none */
     const apgt_row_kernels* kernels;
 
     int64_t pushed;
     int64_t last_usable;
-    apgt_history received;
-    apgt_history inverse_energies; /* 0 marks a row that must not be learned from */
+    apgt_latest received;
+    apgt_latest inverse_energies; /* 0 marks a row that must not be learned from */
 
     apgt_delay_line line; /* unused with sensing vectors */
     int tainted;          /* rows yet to come that hold a bad sample */
@@ -54,7 +55,7 @@ void apgt_window_discard_since(apgt_window* window, int64_t pushed);
 
 static inline bool apgt_window_is_empty(const apgt_window* window)
 {
-    return window->pushed - window->last_usable >= window->depth;
+    return window->pushed - window->last_usable >= window->used;
 }
 
 /* Of the newest row, which must be usable. */
@@ -75,8 +76,8 @@ static inline const float* apgt_window_row(const apgt_window* window, int age)
                         : window->line.history.newest + (size_t)age * window->type;
 }
 
-/* out[age] = row(age)^T taps, for every age. out is padded. */
-void apgt_window_predict(apgt_window* window, const apgt_sparse* taps, float* out);
+/* out[age] = row(age)^T taps, for ages below count. out holds the depth, and is padded. */
+void apgt_window_predict(apgt_window* window, const apgt_sparse* taps, float* out, int count);
 
 /* out = sum over ages of gains[age] conj(row(age)). out is padded. */
 void apgt_window_combine(apgt_window* window, const apgt_sparse* gains, float* out);

@@ -3,8 +3,7 @@
 
 #include <math.h>
 
-/* Welch's method, on segments that are spread over the last 8192 samples. */
-enum { SIZE = 256, SEGMENTS = 8, STRIDE = 1024 };
+enum { SIZE = APGT_SPECTRUM_SIZE };
 /* The share of the power within an occupied bandwidth, as it is usually defined. */
 static const double OCCUPIED = 0.99;
 
@@ -21,24 +20,28 @@ void apgt_spectrum_init(apgt_spectrum* spectrum, apgt_pool* pool)
 
 void apgt_spectrum_free(apgt_spectrum* spectrum) { apgt_fft_destroy(spectrum->fft); }
 
-double apgt_spectrum_bandwidth(apgt_spectrum* spectrum, const apgt_history* history)
+double apgt_spectrum_measure(apgt_spectrum* spectrum, const apgt_planar* segments, int count)
 {
-    double powers[SIZE / 2 + 1] = {0}, total = 0; /* by the distance from DC */
-    for (int64_t segment = 0, at = history->filled - SIZE; segment < SEGMENTS && at >= 0;
-         segment++, at -= STRIDE) {
-        const apgt_planar x = apgt_history_at(history, history->reference, at);
+    double powers[SIZE] = {0}, total = 0;
+    for (const apgt_planar* x = segments; x < segments + count; x++) {
         for (int n = 0; n < SIZE; n++)
-            spectrum->time[n] = spectrum->window[n] * apgt_planar_get(x, n);
+            spectrum->time[n] = spectrum->window[n] * apgt_planar_get(*x, n);
         apgt_fft_forward(spectrum->fft, (const float*)spectrum->time, (float*)spectrum->bins);
         /* The window spreads DC over three bins, which are left out. */
         for (int k = 2; k < SIZE - 1; k++) {
-            const double power = apgt_power(spectrum->bins[k]);
-            powers[APGT_MIN(k, SIZE - k)] += power;
-            total += power;
+            powers[k] += apgt_power(spectrum->bins[k]);
+            total += apgt_power(spectrum->bins[k]);
         }
     }
+    for (int k = 0; k < SIZE; k++) {
+        const double power =
+            k < 2 || k == SIZE - 1 ? (powers[2] + powers[SIZE - 2]) / 2 : powers[k];
+        spectrum->powers[k] = total > 0 ? (float)(power / total) : 0;
+    }
     int edge = 0;
-    for (double within = 0; within < OCCUPIED * total && edge < SIZE / 2;)
-        within += powers[++edge];
+    for (double within = 0; within < OCCUPIED * total && edge < SIZE / 2;) {
+        edge++;
+        within += powers[edge] + (edge < SIZE / 2 ? powers[SIZE - edge] : 0);
+    }
     return 2.0 * edge / SIZE;
 }
