@@ -1,9 +1,9 @@
 cmake_minimum_required(VERSION 3.19)
-project(gr-apgt VERSION 1.1.0 LANGUAGES C
+project(gr-apgt VERSION 1.2.0 LANGUAGES C
         DESCRIPTION "Sparse channel estimation for GNU Radio")
 # The shared libraries' number, which rises when a struct or a class changes. Source stays compatible
 # through the project's major version.
-set(APGT_ABI_VERSION 2)
+set(APGT_ABI_VERSION 3)
 
 set(APGT_GNURADIO AUTO CACHE STRING
     "Build the GNU Radio blocks as well as libapgt: ON, OFF, or AUTO for where GNU Radio is found")

@@ -18,26 +18,40 @@ parameters:
     label: Number of Taps
     dtype: int
     default: '64'
+-   id: sample_rate
+    label: Sample Rate
+    dtype: real
+    default: '1'
 -   id: sparsity
     label: Active Taps
     dtype: int
-    default: '8'
+    default: apgt.AUTO
+    options: [apgt.AUTO]
+    option_labels: [Auto]
 -   id: window
     label: Window (samples)
     dtype: int
-    default: '32'
+    default: apgt.AUTO
+    options: [apgt.AUTO]
+    option_labels: [Auto]
 -   id: epsilon
     label: Error Tolerance
     dtype: real
-    default: '0.04'
+    default: apgt.AUTO
+    options: [apgt.AUTO]
+    option_labels: [Auto]
 -   id: step
     label: Step Size
     dtype: real
-    default: '1.0'
+    default: apgt.AUTO
+    options: [apgt.AUTO]
+    option_labels: [Auto]
 -   id: hop
     label: Update Interval (samples)
     dtype: int
-    default: '1'
+    default: apgt.AUTO
+    options: [apgt.AUTO]
+    option_labels: [Auto]
     category: Advanced
     hide: part
 -   id: threshold
@@ -57,6 +71,12 @@ parameters:
     options: [identity, dct, haar, db2, db3, db4, db5, db6, db7, db8, db9, db10]
     option_labels: [Taps, DCT, Haar wavelet, Daubechies 2, Daubechies 3, Daubechies 4, Daubechies 5,
                     Daubechies 6, Daubechies 7, Daubechies 8, Daubechies 9, Daubechies 10]
+    category: Advanced
+    hide: part
+-   id: precursor
+    label: Precursor Taps
+    dtype: int
+    default: '0'
     category: Advanced
     hide: part
 -   id: initial_taps
@@ -88,18 +108,22 @@ outputs:
 - {label: prediction, dtype: '${ type.io }', optional: true}
 - {id: report, domain: message, optional: true}
 
+# Asserts cannot see the imports, so they spell out apgt.AUTO.
 asserts:
 - ${ 1 <= num_taps <= 2**20 }
-- ${ 1 <= sparsity <= num_taps }
-- ${ 1 <= window <= 65536 }
-- ${ epsilon >= 0 }
-- ${ 0 < step < 2 }
-- ${ 1 <= hop <= 2**30 }
+- ${ sparsity == -2**31 or 1 <= sparsity <= num_taps + precursor }
+- ${ window == -2**31 or 1 <= window <= 65536 }
+- ${ epsilon == -2**31 or epsilon >= 0 }
+- ${ step == -2**31 or 0 < step < 2 }
+- ${ hop == -2**31 or 1 <= hop <= 2**30 }
 - ${ basis == 'identity' or num_taps * window <= 2**25 }
 - ${ len(weights) in (0, window) }
 - ${ len(weights) == 0 or min(weights) >= 0 and max(weights) > 0 }
 - ${ basis in ('identity', 'dct') or num_taps & (num_taps - 1) == 0 }
-- ${ len(initial_taps) in (0, num_taps) }
+- ${ len(initial_taps) in (0, num_taps + precursor) }
+- ${ 1e-6 <= sample_rate <= 1e15 }
+- ${ 0 <= precursor <= 4096 }
+- ${ basis == 'identity' or precursor == 0 }
 - ${ 0 <= report_interval <= 10**12 }
 
 templates:
@@ -107,9 +131,11 @@ templates:
     make: |-
         apgt.filter_${type}(${num_taps}, sparsity=${sparsity}, window=${window}, epsilon=${epsilon},
             step=${step}, hop=${hop}, threshold=${threshold}, weights=${weights}, basis="${basis}",
-            initial_taps=${initial_taps}, report_interval=${report_interval})
+            initial_taps=${initial_taps}, report_interval=${report_interval},
+            sample_rate=${sample_rate}, precursor=${precursor})
         self.${id}.set_frozen(${frozen})
     callbacks:
+    - set_sample_rate(${sample_rate})
     - set_sparsity(${sparsity})
     - set_window(${window})
     - set_epsilon(${epsilon})
@@ -126,9 +152,10 @@ cpp_templates:
     make: |-
         this->${id} = apgt::filter_${type}::make(${num_taps}, ${sparsity}, ${window}, ${epsilon},
             ${step}, ${threshold}, ${hop}, ${weights}, "${basis}", ${initial_taps},
-            ${report_interval});
+            ${report_interval}, ${sample_rate}, ${precursor});
         this->${id}->set_frozen(${frozen});
     callbacks:
+    - set_sample_rate(${sample_rate})
     - set_parameter("sparsity", ${sparsity})
     - set_parameter("window", ${window})
     - set_parameter("epsilon", ${epsilon})
@@ -142,15 +169,20 @@ cpp_templates:
     packages: ['gnuradio-apgt']
     translations:
         'apgt\.threshold': 'apgt::threshold'
+        'apgt\.AUTO': 'APGT_AUTO'
         'True': 'true'
         'False': 'false'
         '\[': '{'
         '\]': '}'
 
 documentation: |-
-    An adaptive FIR filter for channels with few significant taps, tuned by hand. It runs APGT (adaptive projection with generalized thresholding) as published: each update moves the taps to fit the latest samples, and then shrinks all but the largest. The Channel Estimator is faster and tunes itself.
+    Tracks the few significant taps of a channel with the published APGT filter (adaptive projection with generalized thresholding). Only Number of Taps is needed. Each update moves the taps to fit the latest samples, and then shrinks all but the largest. The Channel Estimator tracks paths between the samples instead, and is the more accurate.
 
     Number of Taps: the length of the impulse response, in samples.
+
+    Sample Rate: sets the units of the paths' delays and Doppler shifts, and nothing else.
+
+    Active Taps, Window, Error Tolerance, Step Size and Update Interval are set from the signal while they are Auto, and the report holds their values. With a number in all five, it is the plain published algorithm. Otherwise it also removes a DC offset, and never makes the residual much louder than its input.
 
     Active Taps: how many taps are expected to be non-zero. That many of the largest are left unchanged by the Threshold Rule. Too many is safer than too few.
 
@@ -168,6 +200,8 @@ documentation: |-
 
     Sparse In: the domain in which few coefficients are non-zero: the taps themselves, their DCT, or a wavelet transform, for which Number of Taps must be a power of two.
 
+    Precursor Taps: more taps before delay 0, which a path near 0 needs if it lies between two samples. After Align, use 16. The outputs trail the inputs by as many samples.
+
     Initial Taps: the taps at the start and after a reset; [] is all zeros.
 
     Report Interval: samples between reports; 0 sends none.
@@ -178,8 +212,8 @@ documentation: |-
 
     prediction: the filter's estimate of the received signal. residual: received minus prediction. Both outputs may stay unconnected, but to use prediction, connect residual too.
 
-    report: a PDU with the taps, for a QT GUI Channel Scope.
+    report: a PDU with the taps, lock, SNR and paths, for a QT GUI Channel Scope or a Channel Log Sink.
 
-    command: a dict or pair with any of the keys sparsity, window, epsilon, step, hop, threshold, weights, taps, frozen, reset and report_interval.
+    command: a dict or pair with any of the keys sparsity, window, epsilon, step, hop, threshold, weights, taps, frozen, reset, sample_rate and report_interval. The first five also take the symbol auto.
 
 file_format: 1

@@ -21,23 +21,33 @@ parameters:
 -   id: sparsity
     label: Active Taps
     dtype: int
-    default: '8'
+    default: apgt.AUTO
+    options: [apgt.AUTO]
+    option_labels: [Auto]
 -   id: window
     label: Window (samples)
     dtype: int
-    default: '32'
+    default: apgt.AUTO
+    options: [apgt.AUTO]
+    option_labels: [Auto]
 -   id: epsilon
     label: Error Tolerance
     dtype: real
-    default: '0.04'
+    default: apgt.AUTO
+    options: [apgt.AUTO]
+    option_labels: [Auto]
 -   id: step
     label: Step Size
     dtype: real
-    default: '1.0'
+    default: apgt.AUTO
+    options: [apgt.AUTO]
+    option_labels: [Auto]
 -   id: hop
     label: Update Interval (samples)
     dtype: int
-    default: '1'
+    default: apgt.AUTO
+    options: [apgt.AUTO]
+    option_labels: [Auto]
     category: Advanced
     hide: part
 -   id: threshold
@@ -88,13 +98,14 @@ outputs:
 - {label: prediction, dtype: '${ type.io }', optional: true}
 - {id: report, domain: message, optional: true}
 
+# Asserts cannot see the imports, so they spell out apgt.AUTO.
 asserts:
 - ${ 1 <= num_taps <= 2**20 }
-- ${ 1 <= sparsity <= num_taps }
-- ${ 1 <= window <= 65536 }
-- ${ epsilon >= 0 }
-- ${ 0 < step < 2 }
-- ${ 1 <= hop <= 2**30 }
+- ${ sparsity == -2**31 or 1 <= sparsity <= num_taps }
+- ${ window == -2**31 or 1 <= window <= 65536 }
+- ${ epsilon == -2**31 or epsilon >= 0 }
+- ${ step == -2**31 or 0 < step < 2 }
+- ${ hop == -2**31 or 1 <= hop <= 2**30 }
 - ${ num_taps * window <= 2**25 }
 - ${ len(weights) in (0, window) }
 - ${ len(weights) == 0 or min(weights) >= 0 and max(weights) > 0 }
@@ -143,6 +154,7 @@ cpp_templates:
     packages: ['gnuradio-apgt']
     translations:
         'apgt\.threshold': 'apgt::threshold'
+        'apgt\.AUTO': 'APGT_AUTO'
         'True': 'true'
         'False': 'false'
         '\[': '{'
@@ -152,6 +164,8 @@ documentation: |-
     Learns a sparse vector of weights (the taps) from measurements, as in compressed sensing: each received sample is the dot product of a reference vector and the taps, plus noise. It runs APGT (adaptive projection with generalized thresholding) as published: each update moves the taps to fit the latest measurements, and then shrinks all but the largest. For a stream of samples, use the APGT Filter.
 
     Number of Taps: the length of each reference vector.
+
+    Active Taps, Window, Error Tolerance, Step Size and Update Interval are set from the signal while they are Auto, and the report holds their values. With a number in all five, it is the plain published algorithm.
 
     Active Taps: how many taps are expected to be non-zero. That many of the largest are left unchanged by the Threshold Rule. Too many is safer than too few.
 
@@ -181,6 +195,6 @@ documentation: |-
 
     report: a PDU with the taps, for a QT GUI Channel Scope.
 
-    command: a dict or pair with any of the keys sparsity, window, epsilon, step, hop, threshold, weights, taps, frozen, reset and report_interval.
+    command: a dict or pair with any of the keys sparsity, window, epsilon, step, hop, threshold, weights, taps, frozen, reset, sample_rate and report_interval. The first five also take the symbol auto.
 
 file_format: 1

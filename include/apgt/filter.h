@@ -5,17 +5,22 @@
  *
  * Each finds the taps a in y = u^T a + noise. The sensing vector (regressor) u is either a delay
  * line on the reference, newest sample first and starting at zero, or is given whole. There is no
- * latency.
+ * latency, unless a precursor is asked for.
  *
  * On ordinary data each algorithm is exactly its definition. Two safeguards protect the taps:
  *  - NaN, infinite and extremely large samples are counted, and observations that contain one are
  *    left out of the updates. The residual of a bad received sample is 0.
  *  - While the reference is far weaker than it was, or has become a single tone, the earlier taps
  *    are held. A background filter keeps adapting, and replaces them if its error is clearly lower.
+ *
+ * Algorithm 1 is *untuned* if any of its parameters is APGT_AUTO. Those are then set from the
+ * signal as it runs. It also takes a DC offset out of what was received, and sets the prediction to
+ * 0 where that would raise the residual well above the received power.
  */
 #ifndef APGT_FILTER_H
 #define APGT_FILTER_H
 
+#include <apgt/estimator.h>
 #include <apgt/threshold.h>
 
 #ifdef __cplusplus
@@ -42,6 +47,9 @@ typedef enum {
     /** Normalised LMS: step, regularization. */
     APGT_ALGORITHM_NLMS
 } apgt_algorithm;
+
+/** In place of Algorithm 1's sparsity, window, epsilon, step or hop. No number that they take. */
+#define APGT_AUTO INT32_MIN
 
 enum {
     APGT_FILTER_MAX_TAPS = 1 << 20,
@@ -102,16 +110,26 @@ typedef struct {
     double attraction;
     /** Taps well above 1 / sharpness are not attracted. */
     double sharpness;
+
+    /**
+     * For Algorithm 1 on a plain delay line: more taps, before delay 0, which a path near 0 needs
+     * if it lies between two samples. Outputs trail inputs by as many samples.
+     */
+    int precursor;
 } apgt_filter_config;
 
 typedef struct apgt_filter apgt_filter;
 
 /**
- * The defaults suit a reference of unit power. There is none for a sparsity, nor for the epsilon
- * of APGT and APWL1.
+ * A start for setting a filter by hand, which suits a reference of unit power. Algorithm 1 has a
+ * window of 32, a step and a hop of 1, and an Auto sparsity and epsilon. The others have no default
+ * for a sparsity, nor APWL1 for epsilon.
  */
 APGT_API apgt_filter_config apgt_filter_defaults(apgt_algorithm algorithm, apgt_sample_type type,
                                                  int num_taps);
+
+/** Algorithm 1 with every parameter Auto, for signals of any level. */
+APGT_API apgt_filter_config apgt_filter_untuned(apgt_sample_type type, int num_taps);
 
 /** Copies what config points to. Returns NULL on failure. */
 APGT_API apgt_filter* apgt_filter_create(const apgt_filter_config* config, apgt_error* error);
@@ -129,6 +147,7 @@ APGT_API void apgt_filter_process(apgt_filter* filter, const float* reference,
                                   const float* received, float* residual, float* prediction,
                                   size_t count);
 
+/** num_taps + precursor. */
 APGT_API int apgt_filter_tap_count(const apgt_filter* filter);
 APGT_API void apgt_filter_taps(const apgt_filter* filter, float* taps);
 /** The taps' coefficients in the basis, where they are sparse. */
@@ -139,8 +158,24 @@ APGT_API apgt_status apgt_filter_set_taps(apgt_filter* filter, const float* taps
 APGT_API bool apgt_filter_frozen(const apgt_filter* filter);
 APGT_API void apgt_filter_set_frozen(apgt_filter* filter, bool frozen);
 
-/** The settings now in force. Its pointers are good until a setting changes. */
+/**
+ * The settings now in force, with the values in use for those that are Auto. Its pointers are good
+ * until a setting changes.
+ */
 APGT_API const apgt_filter_config* apgt_filter_settings(const apgt_filter* filter);
+APGT_API bool apgt_filter_is_auto(const apgt_filter* filter, const char* name);
+
+/**
+ * For Algorithm 1, these are as the channel estimator's. The other algorithms never lock, and have
+ * no paths; nor do sensing vectors. The band is measured on the last stretches that were not
+ * silent.
+ */
+APGT_API apgt_estimator_status apgt_filter_get_status(const apgt_filter* filter);
+APGT_API void apgt_filter_input_powers(const apgt_filter* filter, double powers[2]);
+APGT_API double apgt_filter_reference_bandwidth(apgt_filter* filter);
+APGT_API int apgt_filter_paths(apgt_filter* filter, apgt_path* paths, int capacity);
+APGT_API bool apgt_filter_resolved(apgt_filter* filter);
+APGT_API bool apgt_filter_doppler_in_range(apgt_filter* filter);
 
 /** An algorithm's name, such as "occd_twl"; NULL if there is no such algorithm. */
 APGT_API const char* apgt_algorithm_name(apgt_algorithm algorithm);
@@ -164,8 +199,8 @@ APGT_API apgt_status apgt_filter_config_set(apgt_filter_config* config, const ch
                                             double value, apgt_error* error);
 
 /**
- * Changes a parameter, and keeps the taps. A new window allocates, may call FFTW's planner, and
- * makes the weights equal.
+ * Changes a parameter, and keeps the taps. A new window makes the weights equal. That, or a change
+ * to or from APGT_AUTO, may allocate and call FFTW's planner.
  */
 APGT_API apgt_status apgt_filter_set(apgt_filter* filter, const char* name, double value,
                                      apgt_error* error);

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "support/tracker_impl.h"
+#include "support/readout_impl.h"
 #include "threshold_command.h"
 
 #include <gnuradio/apgt/filter.h>
@@ -46,21 +46,35 @@ public:
     }
 
 protected:
-    adaptive_filter_impl(core_ptr<apgt_filter> core, int64_t report_interval)
+    adaptive_filter_impl(core_ptr<apgt_filter> core, int64_t report_interval, int latency = 0)
         : tracker_impl<shared_interface<T>, apgt_filter>(std::move(core), filter_functions,
-                                                         report_interval)
+                                                         report_interval, latency)
     {
         const apgt_parameter* each = nullptr;
         for (int i = 0; (each = apgt_algorithm_parameter(settings().algorithm, i)); i++)
             this->d_commands.add(each->name, [this, each](const pmt::pmt_t& message) {
-                double value = 0;
-                read_value(message, value);
+                double value = APGT_AUTO;
+                if (!pmt::eq(message, pmt::intern("auto")))
+                    read_value(message, value);
                 set_parameter(each->name, value);
             });
     }
 
     /// For use under the lock.
     const apgt_filter_config& settings() const { return *apgt_filter_settings(this->core()); }
+
+    pmt::pmt_t describe(pmt::pmt_t facts) override
+    {
+        const apgt_parameter* each = nullptr;
+        for (int i = 0; (each = apgt_algorithm_parameter(settings().algorithm, i)); i++) {
+            double value = 0;
+            checked(apgt_filter_config_get, &settings(), each->name, &value);
+            facts =
+                pmt::dict_add(facts, pmt::intern(each->name),
+                              each->whole ? pmt::from_long(long(value)) : pmt::from_double(value));
+        }
+        return facts;
+    }
 
     size_t longest_run() const override
     {
@@ -70,7 +84,7 @@ protected:
         const double rows = config.algorithm == APGT_ALGORITHM_OCCD_TWL ? config.num_taps
                             : config.algorithm == APGT_ALGORITHM_IPAPA
                                 ? config.window * config.window
-                                : std::max(config.window, 1);
+                                : std::max(config.window / std::max(config.hop, 1), 1);
         return size_t(std::clamp(budget / (rows * config.num_taps), 1.0, 1024.0));
     }
 };
@@ -92,19 +106,36 @@ size_t input_width(const core_ptr<apgt_filter>& core)
     return config->sensing_vectors ? config->num_taps : 1;
 }
 
+struct readout {
+    static constexpr auto status = apgt_filter_get_status;
+    static constexpr auto paths = apgt_filter_paths;
+    static constexpr auto resolved = apgt_filter_resolved;
+    static constexpr auto doppler_in_range = apgt_filter_doppler_in_range;
+    static constexpr auto bandwidth = apgt_filter_reference_bandwidth;
+    static constexpr auto powers = apgt_filter_input_powers;
+};
+
 template <class T, bool SensingVectors>
-class algorithm_1_impl final : public algorithm_1<T, SensingVectors>, public adaptive_filter_impl<T>
+class algorithm_1_impl final : public algorithm_1<T, SensingVectors>,
+                               public readout_impl<adaptive_filter_impl<T>, readout>
 {
 public:
-    using impl = adaptive_filter_impl<T>;
+    using impl = readout_impl<adaptive_filter_impl<T>, readout>;
 
-    algorithm_1_impl(core_ptr<apgt_filter> core, int64_t report_interval)
+    algorithm_1_impl(core_ptr<apgt_filter> core, int64_t report_interval, double sample_rate,
+                     int precursor)
         : gr::sync_block(typed_name<T>(SensingVectors ? "regression" : "filter"),
                          impl::inputs(input_width(core)), impl::outputs()),
-          impl(std::move(core), report_interval)
+          impl(sample_rate, std::move(core), report_interval, precursor)
     {
         this->d_commands.add("threshold", this, &algorithm_1_impl::set_threshold);
         this->d_commands.add("weights", this, &algorithm_1_impl::set_weights);
+    }
+
+    std::vector<std::string> automatic() const override
+    {
+        const std::scoped_lock lock(this->d_mutex);
+        return auto_names();
     }
 
     gr::apgt::threshold threshold() const override
@@ -127,6 +158,30 @@ public:
     {
         this->set(apgt_filter_set_weights, weights.data(), weights.size());
     }
+
+private:
+    std::vector<std::string> auto_names() const
+    {
+        std::vector<std::string> names;
+        const apgt_parameter* each = nullptr;
+        for (int i = 0; (each = apgt_algorithm_parameter(APGT_ALGORITHM_APGT, i)); i++)
+            if (apgt_filter_is_auto(this->core(), each->name))
+                names.emplace_back(each->name);
+        return names;
+    }
+
+    // Set by hand, it is the plain algorithm, and adds nothing to the streams.
+    void after_run(uint64_t start, uint64_t end) override
+    {
+        if (!auto_names().empty())
+            impl::after_run(start, end);
+    }
+
+    pmt::pmt_t describe(pmt::pmt_t facts) override
+    {
+        const std::string rule = gr::apgt::threshold(this->settings().threshold).rule();
+        return impl::describe(pmt::dict_add(facts, keys().rule, pmt::intern(rule)));
+    }
 };
 
 template <class T, apgt_algorithm Algorithm>
@@ -146,23 +201,27 @@ public:
 } // namespace
 
 template <class T, bool SensingVectors>
-typename algorithm_1<T, SensingVectors>::sptr
-algorithm_1<T, SensingVectors>::make(int num_taps, int sparsity, int window, double epsilon,
-                                     double step, const gr::apgt::threshold& threshold, int hop,
-                                     const std::vector<double>& weights, const std::string& basis,
-                                     const std::vector<T>& initial_taps, int64_t report_interval)
+typename algorithm_1<T, SensingVectors>::sptr algorithm_1<T, SensingVectors>::make(
+    int num_taps, int sparsity, int window, double epsilon, std::optional<double> step,
+    const gr::apgt::threshold& threshold, std::optional<int> hop,
+    const std::vector<double>& weights, const std::string& basis,
+    const std::vector<T>& initial_taps, int64_t report_interval, double sample_rate, int precursor)
 {
-    auto config = apgt_filter_defaults(APGT_ALGORITHM_APGT, sample_type_of<T>, num_taps);
+    const bool by_hand = sparsity != APGT_AUTO && window != APGT_AUTO && epsilon != APGT_AUTO;
+    auto config = by_hand ? apgt_filter_defaults(APGT_ALGORITHM_APGT, sample_type_of<T>, num_taps)
+                          : apgt_filter_untuned(sample_type_of<T>, num_taps);
     config.sparsity = sparsity;
     config.window = window;
     config.epsilon = epsilon;
-    config.step = step;
+    config.step = step.value_or(config.step);
     config.threshold = threshold.config();
-    config.hop = hop;
+    config.hop = hop.value_or(config.hop);
+    config.precursor = precursor;
     config.weights = weights.data();
     config.weight_count = weights.size();
     return std::make_shared<algorithm_1_impl<T, SensingVectors>>(
-        make_filter(config, SensingVectors, basis, initial_taps), report_interval);
+        make_filter(config, SensingVectors, basis, initial_taps), report_interval, sample_rate,
+        precursor);
 }
 
 template <class T, apgt_algorithm Algorithm>

@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "support/path_report.h"
-#include "support/tracker_impl.h"
+#include "support/readout_impl.h"
 #include "threshold_command.h"
 
 #include <apgt/estimator.h>
@@ -16,20 +15,30 @@ constexpr tracker_functions<apgt_estimator> functions = {
     apgt_estimator_taps,       apgt_estimator_set_taps,   apgt_estimator_frozen,
     apgt_estimator_set_frozen, apgt_estimator_bad_samples};
 
+struct readout {
+    static constexpr auto status = apgt_estimator_get_status;
+    static constexpr auto paths = apgt_estimator_paths;
+    static constexpr auto resolved = apgt_estimator_resolved;
+    static constexpr auto doppler_in_range = apgt_estimator_doppler_in_range;
+    static constexpr auto bandwidth = apgt_estimator_reference_bandwidth;
+    static constexpr auto powers = apgt_estimator_input_powers;
+};
+
 template <class T>
-class estimator_block final : public tracker_impl<channel_estimator<T>, apgt_estimator>
+using estimator_base = readout_impl<tracker_impl<channel_estimator<T>, apgt_estimator>, readout>;
+
+template <class T>
+class estimator_block final : public estimator_base<T>
 {
-    using base = tracker_impl<channel_estimator<T>, apgt_estimator>;
+    using base = estimator_base<T>;
 
 public:
     estimator_block(const apgt_estimator_config& config, double sample_rate,
                     int64_t report_interval)
         : gr::sync_block(typed_name<T>("channel_estimator"), base::inputs(), base::outputs()),
-          base(make_core(apgt_estimator_create, apgt_estimator_destroy, &config), functions,
-               report_interval, config.precursor)
+          base(sample_rate, make_core(apgt_estimator_create, apgt_estimator_destroy, &config),
+               functions, report_interval, config.precursor)
     {
-        set_sample_rate(sample_rate);
-        this->d_commands.add("sample_rate", this, &estimator_block::set_sample_rate);
         this->d_commands.add("max_taps", this, &estimator_block::set_max_taps);
         this->d_commands.add("tracking_time", this, &estimator_block::set_tracking_time);
         this->d_commands.add("threshold", [this](const pmt::pmt_t& message) {
@@ -39,28 +48,6 @@ public:
         });
     }
 
-    bool locked() const override { return status().locked; }
-    double snr_db() const override { return status().snr_db; }
-    double cancellation_db() const override { return status().cancellation_db; }
-    T dc_offset() const override
-    {
-        const auto now = status();
-        if constexpr (std::is_same_v<T, float>)
-            return float(now.dc_offset[0]);
-        else
-            return {float(now.dc_offset[0]), float(now.dc_offset[1])};
-    }
-
-    std::vector<path> paths() const override { return units().convert(this->call(list)); }
-    double delay_spread() const override { return units().spread(this->call(list)); }
-
-    bool resolved() const override { return this->call(apgt_estimator_resolved); }
-    bool doppler_in_range() const override { return this->call(apgt_estimator_doppler_in_range); }
-    double reference_bandwidth() const override
-    {
-        return this->call(apgt_estimator_reference_bandwidth);
-    }
-
     int distortion_order() const override { return config().distortion_order; }
     double image_db() const override { return this->call(apgt_estimator_distortion).image_db; }
     double distortion_db() const override
@@ -68,12 +55,6 @@ public:
         return this->call(apgt_estimator_distortion).distortion_db;
     }
 
-    double sample_rate() const override { return d_sample_rate; }
-    void set_sample_rate(double sample_rate) override
-    {
-        check_sample_rate(sample_rate);
-        d_sample_rate = sample_rate;
-    }
     int max_taps() const override { return config().max_taps; }
     void set_max_taps(int max_taps) override { change(&apgt_estimator_config::max_taps, max_taps); }
     double tracking_time() const override { return config().tracking_time; }
@@ -88,7 +69,6 @@ public:
     }
 
 private:
-    apgt_estimator_status status() const { return this->call(apgt_estimator_get_status); }
     apgt_estimator_config config() const { return this->call(apgt_estimator_get_config); }
 
     template <class Value>
@@ -100,51 +80,20 @@ private:
         checked(apgt_estimator_configure, this->core(), &changed);
     }
 
-    static std::vector<apgt_path> list(apgt_estimator* estimator)
-    {
-        return read_paths(apgt_estimator_paths, estimator);
-    }
-    path_units units() const { return {d_sample_rate}; }
-
-    // No run can then hide two changes of lock.
-    size_t longest_run() const override { return APGT_ESTIMATOR_LOCK_DWELL; }
-
-    void after_run(uint64_t start, uint64_t end) override
-    {
-        const auto now = apgt_estimator_get_status(this->core());
-        if (now.locked == std::exchange(d_tagged_lock, now.locked))
-            return;
-        gr::tag_t tag;
-        tag.offset = end - std::min(now.samples_since_change, end - start);
-        tag.key = keys().locked;
-        tag.value = pmt::from_bool(now.locked);
-        tag.srcid = this->alias_pmt();
-        this->queue_tag(tag);
-    }
-
     pmt::pmt_t describe(pmt::pmt_t facts) override
     {
-        const auto now = apgt_estimator_get_status(this->core());
-        double powers[2];
-        apgt_estimator_input_powers(this->core(), powers);
-        facts = pmt::dict_add(facts, keys().reference_power, pmt::from_double(powers[0]));
-        facts = pmt::dict_add(facts, keys().received_power, pmt::from_double(powers[1]));
-        facts = pmt::dict_add(facts, keys().reference_bandwidth,
-                              pmt::from_double(apgt_estimator_reference_bandwidth(this->core())));
-        if (apgt_estimator_get_config(this->core()).distortion_order > 1) {
+        const auto now = apgt_estimator_get_config(this->core());
+        if (now.max_taps > 0)
+            facts = pmt::dict_add(facts, keys().rule,
+                                  pmt::intern(apgt::threshold(now.threshold).rule()));
+        if (now.distortion_order > 1) {
             const auto levels = apgt_estimator_distortion(this->core());
             facts = pmt::dict_add(facts, keys().image_db, pmt::from_double(levels.image_db));
             facts =
                 pmt::dict_add(facts, keys().distortion_db, pmt::from_double(levels.distortion_db));
         }
-        return describe_paths(facts, list(this->core()), units(),
-                              {now.locked, apgt_estimator_resolved(this->core()),
-                               apgt_estimator_doppler_in_range(this->core()), now.snr_db,
-                               now.cancellation_db});
+        return base::describe(facts);
     }
-
-    std::atomic<double> d_sample_rate{1};
-    bool d_tagged_lock = false;
 };
 
 } // namespace

@@ -22,7 +22,7 @@ class Path(NamedTuple):
 
 @dataclass(frozen=True)
 class Report:
-    """What only the channel estimator knows is None, or empty, in the reports of other blocks."""
+    """What a block does not know is None, or empty."""
 
     sample_index: int
     first_delay: int
@@ -41,6 +41,9 @@ class Report:
     received_power: Optional[float] = None
     sps: Optional[int] = None
     reference_bandwidth: Optional[float] = None
+    tracker: Optional[str] = None
+    rule: Optional[str] = None
+    sparsity: Optional[int] = None
 
 
 @dataclass(frozen=True)
@@ -108,7 +111,9 @@ def read_report(message: Any) -> Report:
                   fact("doppler_in_range", pmt.to_bool), fact("bad_samples", pmt.to_uint64, 0),
                   fact("unambiguous_span", pmt.to_double), fact("reference_power", pmt.to_double),
                   fact("received_power", pmt.to_double), fact("sps", pmt.to_long),
-                  fact("reference_bandwidth", pmt.to_double))
+                  fact("reference_bandwidth", pmt.to_double),
+                  fact("tracker", pmt.symbol_to_string), fact("rule", pmt.symbol_to_string),
+                  fact("sparsity", pmt.to_long))
 
 
 def read_alignment(message: Any) -> Optional[Alignment]:

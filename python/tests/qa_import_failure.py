@@ -41,7 +41,7 @@ class qa_import_failure(ScratchTest):
         self.expect("wrong Python.*does not see GNU Radio", "-S")
 
     def test_our_library_is_missing(self):
-        self.patch(b"libgnuradio-apgt.so.2", b"libgnuradio-apgt.so.0")
+        self.patch(b"libgnuradio-apgt.so.3", b"libgnuradio-apgt.so.0")
         self.expect("libgnuradio-apgt.so.0 is not on the library path.*LD_LIBRARY_PATH")
 
     def test_gnu_radio_was_upgraded(self):

@@ -13,9 +13,9 @@ namespace gr::apgt
 constexpr int64_t default_filter_report_interval = 8192;
 
 /**
- * A tracker that updates sample by sample, with no latency: APGT or a comparison algorithm.
+ * A tracker that updates sample by sample: APGT or a comparison algorithm.
  * <apgt/filter.h> describes the algorithms and their parameters. The name of each parameter is
- * also a key on the "command" port.
+ * also a key in its reports and on the "command" port, where "auto" stands for APGT_AUTO.
  */
 template <class T>
 class GR_APGT_API adaptive_filter : public tracker<T>

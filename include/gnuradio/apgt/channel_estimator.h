@@ -2,20 +2,12 @@
 #ifndef INCLUDED_GR_APGT_CHANNEL_ESTIMATOR_H
 #define INCLUDED_GR_APGT_CHANNEL_ESTIMATOR_H
 
+#include <gnuradio/apgt/path_readout.h>
 #include <gnuradio/apgt/threshold.h>
 #include <gnuradio/apgt/tracker.h>
 
 namespace gr::apgt
 {
-
-/// One echo: delay in seconds and Doppler in hertz, which at a sample rate of 1 are samples and
-/// cycles per sample.
-struct path {
-    double delay;
-    gr_complex gain;
-    double power_db;
-    double doppler;
-};
 
 /**
  * Estimates and tracks the multipath channel from input 0 to input 1, with nothing to tune.
@@ -25,7 +17,7 @@ struct path {
  * a tag "locked", with a bool, on the outputs. <apgt/estimator.h> gives the limits.
  */
 template <class T>
-class GR_APGT_API channel_estimator : public tracker<T>
+class GR_APGT_API channel_estimator : public tracker<T>, virtual public path_readout<T>
 {
 public:
     using sptr = std::shared_ptr<channel_estimator<T>>;
@@ -45,33 +37,12 @@ public:
                      const apgt::threshold& threshold = {}, int precursor = 16,
                      int distortion_order = 1);
 
-    /// Whether the estimate accounts for a significant part of the received power.
-    virtual bool locked() const = 0;
-    /// The echoes, in order of delay.
-    virtual std::vector<path> paths() const = 0;
-    /// Ratio of predicted echo power to residual power, while a reference is present.
-    virtual double snr_db() const = 0;
-    /// Ratio of received power to residual power.
-    virtual double cancellation_db() const = 0;
-    /// The RMS spread of the paths' delays.
-    virtual double delay_spread() const = 0;
-    virtual T dc_offset() const = 0;
-
-    virtual double sample_rate() const = 0;
-    virtual void set_sample_rate(double sample_rate) = 0;
     virtual int max_taps() const = 0;
     virtual void set_max_taps(int max_taps) = 0;
     virtual double tracking_time() const = 0;
     virtual void set_tracking_time(double tracking_time) = 0;
     virtual apgt::threshold threshold() const = 0;
     virtual void set_threshold(const apgt::threshold& threshold) = 0;
-
-    /// Whether the reference has covered enough of the band to resolve the delays of the paths.
-    virtual bool resolved() const = 0;
-    /// False if the channel fades too fast to track, in which case Doppler is underestimated.
-    virtual bool doppler_in_range() const = 0;
-    /// The band around 0 Hz with 99% of the reference's recent power, over the sample rate.
-    virtual double reference_bandwidth() const = 0;
 
     virtual int distortion_order() const = 0;
     /// The powers of the transmitter's I/Q image and of its distortion, relative to its linear

@@ -3,7 +3,8 @@
 #pragma once
 
 #include <apgt/estimator.h>
-#include <gnuradio/apgt/channel_estimator.h>
+#include <gnuradio/apgt/path_readout.h>
+#include <pmt/pmt.h>
 
 namespace gr::apgt
 {

@@ -16,6 +16,7 @@ constexpr double longest_interval = 1e12;
 /// Roughly the bytes that a PDU's dict takes.
 constexpr size_t message_overhead = 2048;
 
+/// An adaptive filter also reports each parameter in use under its name, as a long or a double.
 struct report_keys {
     const pmt::pmt_t port = pmt::intern("report");
     /// uint64: the index in the received stream of the sample at which the taps hold.
@@ -35,7 +36,11 @@ struct report_keys {
     const pmt::pmt_t snr_db = pmt::intern("snr_db");
     const pmt::pmt_t cancellation_db = pmt::intern("cancellation_db");
     const pmt::pmt_t delay_spread = pmt::intern("delay_spread");
-    /// double, each: from the channel estimator.
+    /// symbol: the block's name, less its "_cc" or "_ff". From trackers alone.
+    const pmt::pmt_t tracker = pmt::intern("tracker");
+    /// symbol: the thresholding rule, if one is in use.
+    const pmt::pmt_t rule = pmt::intern("rule");
+    /// double, each: from the channel estimator and the APGT filter.
     const pmt::pmt_t reference_power = pmt::intern("reference_power");
     const pmt::pmt_t received_power = pmt::intern("received_power");
     const pmt::pmt_t reference_bandwidth = pmt::intern("reference_bandwidth");

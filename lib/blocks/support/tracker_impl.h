@@ -41,6 +41,7 @@ class tracker_impl : public Interface
 {
 public:
     using T = typename Interface::sample_type;
+    using object = Object;
 
     static gr::io_signature::sptr inputs(size_t vector_length = 1)
     {
@@ -200,6 +201,9 @@ private:
     {
         const auto taps = read_taps();
         auto facts = report_facts(end - std::min<uint64_t>(end, d_latency), -d_latency);
+        const std::string block = this->name();
+        facts =
+            pmt::dict_add(facts, keys().tracker, pmt::intern(block.substr(0, block.rfind('_'))));
         facts = pmt::dict_add(facts, keys().bad_samples,
                               pmt::from_uint64(d_functions.bad_samples(core())));
         const auto report = make_report(describe(facts), taps);

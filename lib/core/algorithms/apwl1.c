@@ -74,9 +74,8 @@ static void project_onto_ball(apgt_learner* learner)
     apgt_sparse_scatter(type, &self->support, learner->taps, learner->length);
 }
 
-static void learn(apgt_learner* learner, apgt_scalar error)
+static void learn(apgt_learner* learner)
 {
-    (void)error;
     state* self = learner->state;
     const float least = (float)(learner->config->weight_floor + 1 / ++self->updates);
     apgt_powers(learner->type, learner->taps, self->weights, learner->length);

@@ -90,18 +90,19 @@ static void fill_matrix(const apgt_learner* learner)
     }
 }
 
-static void learn(apgt_learner* learner, apgt_scalar error)
+static void learn(apgt_learner* learner)
 {
     state* self = learner->state;
     const apgt_sample_type type = learner->type;
     apgt_window* window = &learner->window;
     const bool set_membership = learner->config->epsilon > 0;
-    const float excess = set_membership ? 1 - (float)learner->config->epsilon / cabsf(error) : 1;
+    const float excess =
+        set_membership ? 1 - (float)learner->config->epsilon / cabsf(learner->error) : 1;
     if (excess <= 0 || window->inverse_energies.newest[0] == 0)
         return;
 
     self->solution.count = 0;
-    apgt_sparse_append(type, &self->solution, 0, excess * error);
+    apgt_sparse_append(type, &self->solution, 0, excess * learner->error);
     for (int age = 1; age < window->depth; age++)
         if (window->inverse_energies.newest[age] > 0)
             apgt_sparse_append(type, &self->solution, age,

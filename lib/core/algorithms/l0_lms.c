@@ -10,10 +10,7 @@ static void attract(float* magnitudes, int count, float strength, float sharpnes
     }
 }
 
-static void learn(apgt_learner* learner, apgt_scalar error)
-{
-    apgt_lms_attract(learner, error, attract);
-}
+static void learn(apgt_learner* learner) { apgt_lms_attract(learner, attract); }
 
 const apgt_algorithm_table apgt_l0_lms = {
     .name = "l0_lms",

@@ -11,7 +11,7 @@ void* apgt_lms_create(const apgt_learner* learner, apgt_pool* pool)
     return APGT_TAKE(pool, float, 2 * (size_t)learner->length);
 }
 
-void apgt_lms_attract(apgt_learner* learner, apgt_scalar error, apgt_attractor* attractor)
+void apgt_lms_attract(apgt_learner* learner, apgt_attractor* attractor)
 {
     const apgt_filter_config* config = learner->config;
     const int length = learner->length;
@@ -27,5 +27,6 @@ void apgt_lms_attract(apgt_learner* learner, apgt_scalar error, apgt_attractor* 
     apgt_multiply(learner->type, learner->taps, learner->taps, factors, length);
 
     learner->dense->add_conjugate(learner->type, learner->taps,
-                                  apgt_window_row(&learner->window, 0), rate * error, length);
+                                  apgt_window_row(&learner->window, 0), rate * learner->error,
+                                  length);
 }

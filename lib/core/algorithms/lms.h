@@ -20,4 +20,4 @@ void* apgt_lms_create(const apgt_learner* learner, apgt_pool* pool);
 typedef void apgt_attractor(float* magnitudes, int count, float strength, float sharpness);
 
 /* One step of LMS, less a pull towards zero that depends on the taps before the step. */
-void apgt_lms_attract(apgt_learner* learner, apgt_scalar error, apgt_attractor* attractor);
+void apgt_lms_attract(apgt_learner* learner, apgt_attractor* attractor);

@@ -2,13 +2,13 @@
 /* NLMS: a += step e conj(u) / (|u|^2 + regularization). */
 #include "core/filter/algorithm.h"
 
-static void learn(apgt_learner* learner, apgt_scalar error)
+static void learn(apgt_learner* learner)
 {
     const double energy = apgt_window_energy(&learner->window);
     const float rate = (float)(learner->config->step / (energy + learner->config->regularization));
-    if (apgt_power(rate * error) * energy < APGT_LARGEST_TAP * APGT_LARGEST_TAP)
+    if (apgt_power(rate * learner->error) * energy < APGT_LARGEST_TAP * APGT_LARGEST_TAP)
         learner->dense->add_conjugate(learner->type, learner->taps,
-                                      apgt_window_row(&learner->window, 0), rate * error,
+                                      apgt_window_row(&learner->window, 0), rate * learner->error,
                                       learner->length);
 }
 

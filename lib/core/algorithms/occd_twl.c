@@ -75,9 +75,8 @@ static void forget(apgt_learner* learner)
     self->weight /= HEAVIEST;
 }
 
-static void learn(apgt_learner* learner, apgt_scalar error)
+static void learn(apgt_learner* learner)
 {
-    (void)error;
     state* self = learner->state;
     const apgt_sample_type type = learner->type;
     const int length = learner->length;

@@ -8,10 +8,7 @@ static void attract(float* magnitudes, int count, float strength, float sharpnes
         magnitudes[i] = strength / (1 + sharpness * magnitudes[i]);
 }
 
-static void learn(apgt_learner* learner, apgt_scalar error)
-{
-    apgt_lms_attract(learner, error, attract);
-}
+static void learn(apgt_learner* learner) { apgt_lms_attract(learner, attract); }
 
 const apgt_algorithm_table apgt_rza_lms = {
     .name = "rza_lms",

@@ -86,9 +86,8 @@ static void prune(apgt_learner* learner)
     apgt_sparse_scatter(type, &self->support, learner->taps, learner->length);
 }
 
-static void learn(apgt_learner* learner, apgt_scalar error)
+static void learn(apgt_learner* learner)
 {
-    (void)error;
     state* self = learner->state;
     const apgt_sample_type type = learner->type;
     const float* u = apgt_window_row(&learner->window, 0);

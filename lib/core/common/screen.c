@@ -17,8 +17,8 @@ static const float ABSURD_RATIO = 1e5F;
 static const float DECAY = 0.999F;
 
 enum {
-    PERIOD = 256,     /* items between decays of the level; long enough to vectorise */
-    TRUSTED = 16,     /* items that it takes to know a level */
+    PERIOD = APGT_SCREEN_PERIOD,
+    TRUSTED = APGT_SCREEN_TRUSTED,
     MAX_STRIKES = 64, /* a longer run of spikes is a change of level */
     MAX_ABSURD_STRIKES = 4096
 };

@@ -10,6 +10,13 @@
 
 #include <apgt/common.h>
 
+#include <math.h>
+
+enum {
+    APGT_SCREEN_PERIOD = 256, /* items between decays of the level; long enough to vectorise */
+    APGT_SCREEN_TRUSTED = 16  /* items that it takes to know a level */
+};
+
 typedef struct {
     const apgt_level_kernels* kernels;
     int width;        /* floats per item */
@@ -32,3 +39,18 @@ void apgt_screen_init(apgt_screen* screen, int width);
  * alone. in and out may be the same.
  */
 int apgt_screen_copy(apgt_screen* screen, const float* in, float* out, uint8_t* bad, int count);
+
+/* The same for one sample, but only if it is plainly good. Otherwise it does nothing, and fails. */
+static inline bool apgt_screen_pass(apgt_screen* screen, const float* in, float* out)
+{
+    const int last = screen->width - 1;
+    const float re = fabsf(in[0]), im = fabsf(in[last]), size = re > im ? re : im;
+    if (last > 1 || !(re <= screen->level && im <= screen->level) || screen->strikes > 0 ||
+        screen->seen < APGT_SCREEN_TRUSTED || screen->position + 1 == APGT_SCREEN_PERIOD)
+        return false;
+    out[0] = in[0];
+    out[last] = in[last];
+    screen->peak = screen->peak > size ? screen->peak : size;
+    screen->position++;
+    return true;
+}

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
-/* What an algorithm is given, and what it provides. Everything else is filter.c's job. */
+/* What an algorithm is given, and what it provides. Everything else is the framework's job. */
 #pragma once
 
 #include "window.h"
@@ -12,6 +12,7 @@ typedef struct {
     int length;
     float* taps; /* in the basis, as the window's rows are; padded */
     apgt_window window;
+    apgt_scalar error; /* of the newest observation, before the update */
     const apgt_dense_kernels* dense;
     void* state; /* the algorithm's own */
 } apgt_learner;
@@ -36,10 +37,10 @@ typedef struct {
     /* Optional. The taps' nonzero entries, which make prediction quicker. */
     const apgt_sparse* (*support)(const apgt_learner* learner);
     /*
-     * Updates the taps. error is that of the newest observation. At least one row in the window is
+     * Updates the taps. At least one row in the window is
      * usable, so an algorithm with no window need not look.
      */
-    void (*learn)(apgt_learner* learner, apgt_scalar error);
+    void (*learn)(apgt_learner* learner);
 } apgt_algorithm_table;
 
 extern const apgt_algorithm_table apgt_algorithm_1, apgt_apwl1, apgt_ipapa, apgt_occd_twl,

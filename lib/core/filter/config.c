@@ -157,7 +157,7 @@ apgt_status apgt_filter_config_set(apgt_filter_config* config, const char* name,
     const field* which = find_field(config->algorithm, name, error);
     if (!which)
         return APGT_INVALID_ARGUMENT;
-    if (which->parameter.whole && !(value == floor(value) && fabs(value) <= INT_MAX))
+    if (which->parameter.whole && !(value == floor(value) && value >= INT_MIN && value <= INT_MAX))
         return apgt_status_of(apgt_fail(error, APGT_INVALID_ARGUMENT,
                                         "%s is %g; it must be a whole number within range", name,
                                         value));
@@ -178,8 +178,39 @@ apgt_filter_config apgt_filter_defaults(apgt_algorithm algorithm, apgt_sample_ty
     return config;
 }
 
+apgt_filter_config apgt_filter_untuned(apgt_sample_type type, int num_taps)
+{
+    apgt_filter_config config = apgt_filter_defaults(APGT_ALGORITHM_APGT, type, num_taps);
+    config.step = config.window = config.hop = APGT_AUTO;
+    return config;
+}
+
+bool apgt_is_untuned(const apgt_filter_config* config)
+{
+    const field* each = NULL;
+    for (int i = 0; (each = field_of(config->algorithm, i)); i++)
+        if (read_field(config, each) == APGT_AUTO)
+            return true;
+    return false;
+}
+
+static bool stores_rows(const apgt_filter_config* config)
+{
+    return config->sensing_vectors || apgt_moments_of(config->basis) != APGT_NO_BASIS;
+}
+
+int apgt_tuning_depth(const apgt_filter_config* config)
+{
+    /* Stored rows cost in proportion to their number. On a delay line, an FFT takes them all. */
+    const int length = apgt_length_of(config);
+    return stores_rows(config) ? APGT_MIN(64, APGT_FILTER_MAX_STORED / length)
+                               : APGT_CLAMP(length / 4, 128, APGT_FILTER_MAX_WINDOW);
+}
+
 int apgt_depth_of(const apgt_filter_config* config)
 {
+    if (apgt_is_untuned(config))
+        return APGT_MAX(config->window, apgt_tuning_depth(config));
     return find_field(config->algorithm, "window", NULL) ? config->window : 1;
 }
 
@@ -202,9 +233,11 @@ static bool check_parameters(const apgt_filter_config* config, apgt_error* error
     for (int i = 0; (each = field_of(config->algorithm, i)); i++) {
         const char* name = each->parameter.name;
         const double value = read_field(config, each);
-        const double high = each->offset == AT(sparsity)               ? config->num_taps
+        const double high = each->offset == AT(sparsity)               ? apgt_length_of(config)
                             : each->offset == AT(window) && max_window ? max_window
                                                                        : each->high;
+        if (value == APGT_AUTO && config->algorithm == APGT_ALGORITHM_APGT)
+            continue;
         /* An algorithm whose default step is 0 then chooses its own. */
         if (each->offset == AT(step) && value == 0 &&
             ALGORITHMS[config->algorithm]->parameters[i].value == 0)
@@ -228,8 +261,12 @@ static bool check_basis(const apgt_filter_config* config, apgt_error* error)
         return apgt_fail(error, APGT_INVALID_ARGUMENT,
                          "num_taps is %d; with the basis \"%s\" it must be a power of two",
                          config->num_taps, config->basis);
+    if (stores_rows(config) && config->precursor > 0)
+        return apgt_fail(error, APGT_INVALID_ARGUMENT,
+                         "precursor is %d; with sensing vectors or a basis it must be 0",
+                         config->precursor);
     const int most = APGT_FILTER_MAX_STORED / config->num_taps;
-    return (!config->sensing_vectors && moments == APGT_NO_BASIS) || depth <= most ||
+    return !stores_rows(config) || depth <= most ||
            apgt_fail(error, APGT_INVALID_ARGUMENT,
                      "window is %d; with sensing vectors or a basis, and num_taps of %d, it must "
                      "be at most %d",
@@ -240,6 +277,10 @@ static bool check_weights(const apgt_filter_config* config, apgt_error* error)
 {
     if (config->weight_count == 0)
         return true;
+    if (config->window == APGT_AUTO)
+        return apgt_fail(error, APGT_INVALID_ARGUMENT,
+                         "weights has %zu values; it must have none while window is Auto",
+                         config->weight_count);
     if (config->weight_count != (size_t)config->window)
         return apgt_fail(error, APGT_INVALID_ARGUMENT,
                          "weights has %zu values; it must have none, or as many as window, %d",
@@ -259,7 +300,7 @@ static bool check_weights(const apgt_filter_config* config, apgt_error* error)
 bool apgt_check_taps(const apgt_filter_config* config, const char* name, const float* taps,
                      size_t count, apgt_error* error)
 {
-    if (!apgt_check_samples(error, name, config->type, taps, count, config->num_taps))
+    if (!apgt_check_samples(error, name, config->type, taps, count, apgt_length_of(config)))
         return false;
     for (size_t i = 0; i < count * config->type; i++)
         if (fabsf(taps[i]) > APGT_LARGEST_TAP)
@@ -276,6 +317,9 @@ bool apgt_check_config(const apgt_filter_config* config, apgt_error* error)
     return apgt_check_type(error, config->type) &&
            apgt_check_int(error, "num_taps", config->num_taps, 1,
                           max_taps ? max_taps : APGT_FILTER_MAX_TAPS) &&
+           apgt_check_int(error, "precursor", config->precursor, 0,
+                          config->algorithm == APGT_ALGORITHM_APGT ? APGT_ESTIMATOR_MAX_PRECURSOR
+                                                                   : 0) &&
            check_parameters(config, error) && check_basis(config, error) &&
            (config->initial_tap_count == 0 ||
             apgt_check_taps(config, "initial_taps", config->initial_taps, config->initial_tap_count,

@@ -59,9 +59,10 @@ void apgt_delay_line_clear(apgt_delay_line* line)
 }
 
 /* The energy is never a difference, so it cannot drift, and silence gives exactly 0. */
-double apgt_delay_line_push(apgt_delay_line* line, apgt_scalar sample)
+double apgt_delay_line_push(apgt_delay_line* line, const float* newest)
 {
     apgt_latest* history = &line->history;
+    const apgt_scalar sample = apgt_sample_at(history->type, newest, 0);
     if (line->fresh == 0) {
         line->fresh_energy = 0;
         for (int k = 1; k < line->length; k++)
@@ -82,10 +83,13 @@ double apgt_delay_line_push(apgt_delay_line* line, apgt_scalar sample)
 static void transform(apgt_delay_line* line)
 {
     const apgt_latest* history = &line->history;
-    apgt_clear_samples(APGT_COMPLEX, line->samples, line->fft_size);
-    for (int i = 0; i < APGT_MIN(history->length, line->fft_size); i++)
-        apgt_put_sample(APGT_COMPLEX, line->samples, i,
-                        apgt_sample_at(history->type, history->newest, i));
+    const int count = APGT_MIN(history->length, line->fft_size);
+    if (history->type == APGT_COMPLEX)
+        apgt_copy_samples(APGT_COMPLEX, line->samples, history->newest, count);
+    else
+        for (int i = 0; i < count; i++)
+            apgt_put_sample(APGT_COMPLEX, line->samples, i, history->newest[i]);
+    apgt_clear_samples(APGT_COMPLEX, line->samples + 2 * count, line->fft_size - count);
     apgt_fft_forward(line->fft, line->samples, line->own_spectrum);
     line->lag = 0;
 }

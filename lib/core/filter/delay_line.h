@@ -29,7 +29,7 @@ void apgt_delay_line_release(apgt_delay_line* line);
 void apgt_delay_line_clear(apgt_delay_line* line);
 
 /* Returns the energy of the newest stretch. */
-double apgt_delay_line_push(apgt_delay_line* line, apgt_scalar sample);
+double apgt_delay_line_push(apgt_delay_line* line, const float* newest);
 
 /*
  * out[i] = sum_j terms[j] line[i + j] for i < count, with the line conjugated if asked. Either

@@ -77,9 +77,9 @@ static void tally(apgt_guard* guard, apgt_scalar reference, double energy, doubl
     apgt_latest_push(&guard->reference, reference);
 }
 
-/* The share of the block's power that earlier samples cannot predict; NaN if it is silent. */
-static double novelty_of(const apgt_latest* reference)
+double apgt_guard_novelty(const apgt_guard* guard, int lag)
 {
+    const apgt_latest* reference = &guard->reference;
     /* A tone makes the earlier samples dependent; this keeps the system regular. */
     const float ridge = 1e-4F;
     const apgt_sample_type type = reference->type;
@@ -88,12 +88,12 @@ static double novelty_of(const apgt_latest* reference)
     float matrix[ORDER * ORDER * APGT_COMPLEX], overlaps[ORDER * APGT_COMPLEX];
     float weights[ORDER * APGT_COMPLEX];
     for (int i = 0; i < ORDER; i++) {
-        const float* earlier = now + (i + 1) * LAG * (int)type;
+        const float* earlier = now + (i + 1) * lag * (int)type;
         apgt_put_sample(type, overlaps, i, apgt_dot_conjugate(type, now, earlier, BLOCK));
         for (int j = i; j < ORDER; j++)
             apgt_put_sample(
                 type, matrix, i * ORDER + j,
-                apgt_dot_conjugate(type, earlier, now + (j + 1) * LAG * (int)type, BLOCK) +
+                apgt_dot_conjugate(type, earlier, now + (j + 1) * lag * (int)type, BLOCK) +
                     (i == j ? ridge * power : 0));
     }
     apgt_copy_samples(type, weights, overlaps, ORDER);
@@ -110,7 +110,7 @@ static void judge_block(apgt_guard* guard)
     guard->faint_block = faint && (guard->faint_block || is_harmful(guard, energy, error));
 
     /* The first block is measured against an empty past. */
-    const double novelty = guard->first_block ? NAN : novelty_of(&guard->reference);
+    const double novelty = guard->first_block ? NAN : apgt_guard_novelty(guard, LAG);
     if (!isnan(novelty)) {
         guard->tone = guard->usual_novelty > BROAD &&
                       novelty < (guard->tone ? RECOVERED : TONE) * guard->usual_novelty;
@@ -165,11 +165,10 @@ static void start_block(apgt_guard* guard, const apgt_learner* learner)
     guard->block = (apgt_guard_block){0};
 }
 
-bool apgt_guard_watch(apgt_guard* guard, apgt_learner* learner, apgt_scalar reference,
-                      double energy, apgt_scalar error)
+bool apgt_guard_watch(apgt_guard* guard, apgt_learner* learner, const float* reference,
+                      double energy, double error_power)
 {
     const bool was_holding = apgt_guard_is_holding(guard);
-    const double error_power = apgt_power(error);
     const bool faint_row = energy < guard->faint_row_share * guard->level &&
                            (guard->faint_row || is_harmful(guard, energy, error_power));
     if (was_holding)
@@ -179,7 +178,7 @@ bool apgt_guard_watch(apgt_guard* guard, apgt_learner* learner, apgt_scalar refe
     guard->faint_row = faint_row;
     guard->faint_block &= energy < RECOVERED * guard->level;
 
-    tally(guard, reference, energy, error_power);
+    tally(guard, apgt_sample_at(learner->type, reference, 0), energy, error_power);
     const bool block_ends = guard->block.rows == BLOCK;
     if (block_ends)
         judge_block(guard);

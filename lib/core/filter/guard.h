@@ -39,6 +39,12 @@ void apgt_guard_reset(apgt_guard* guard);
 /* Makes the learner's taps the ones to hold, because the user chose them. */
 void apgt_guard_adopt(apgt_guard* guard, const apgt_learner* learner);
 
+/*
+ * The share of the reference's latest power that cannot be predicted from four earlier samples,
+ * `lag` apart, where lag is at most 11. NaN if it is silent.
+ */
+double apgt_guard_novelty(const apgt_guard* guard, int lag);
+
 static inline bool apgt_guard_is_holding(const apgt_guard* guard)
 {
     return guard->faint_row || guard->faint_block || guard->tone;
@@ -51,8 +57,8 @@ static inline const float* apgt_guard_taps(const apgt_guard* guard, const apgt_l
 }
 
 /*
- * Looks at a usable row before it is learned from. reference is its first sample, and error that
- * of the taps that users see. Returns whether it put the held taps back in their place.
+ * Looks at a usable row before it is learned from. reference is its first sample, and the error is
+ * that of the taps that users see. Returns whether it put the held taps back in their place.
  */
-bool apgt_guard_watch(apgt_guard* guard, apgt_learner* learner, apgt_scalar reference,
-                      double energy, apgt_scalar error);
+bool apgt_guard_watch(apgt_guard* guard, apgt_learner* learner, const float* reference,
+                      double energy, double error_power);

@@ -79,7 +79,7 @@ static inline apgt_scalar apgt_sparse_dot(apgt_sample_type type, const apgt_spar
 {
     apgt_scalar sum = 0;
     for (int j = 0; j < sparse->count; j++)
-        sum += apgt_sample_at(type, sparse->values, j) *
-               apgt_sample_at(type, dense, sparse->indices[j]);
+        sum += apgt_times(apgt_sample_at(type, sparse->values, j),
+                          apgt_sample_at(type, dense, sparse->indices[j]));
     return sum;
 }

@@ -86,12 +86,10 @@ static void store_row(apgt_window* window, const float* vector)
 }
 
 double apgt_window_push(apgt_window* window, const float* reference, bool bad_reference,
-                        apgt_scalar received, bool bad_received)
+                        const float* received, bool bad_received)
 {
-    double energy =
-        window->sensing_vectors
-            ? apgt_energy(window->type, reference, window->length)
-            : apgt_delay_line_push(&window->line, apgt_sample_at(window->type, reference, 0));
+    double energy = window->sensing_vectors ? apgt_energy(window->type, reference, window->length)
+                                            : apgt_delay_line_push(&window->line, reference);
     if (window->rows)
         store_row(window, window->sensing_vectors ? reference : window->line.history.newest);
     window->pushed++;
@@ -103,7 +101,7 @@ double apgt_window_push(apgt_window* window, const float* reference, bool bad_re
     else
         window->last_usable = window->pushed;
     window->tainted -= window->tainted > 0;
-    apgt_latest_push(&window->received, received);
+    apgt_latest_push(&window->received, apgt_sample_at(window->type, received, 0));
     apgt_latest_push(&window->inverse_energies, energy > 0 ? (float)(1 / energy) : 0);
     return energy;
 }
@@ -154,4 +152,19 @@ void apgt_window_combine(apgt_window* window, const apgt_sparse* gains, float* o
     const apgt_sparse by_slot = {gains->count, window->slots, gains->values};
     window->kernels->combine(window->type, window->rows, window->row_stride, &by_slot,
                              APGT_CONJUGATE_ROWS, out, window->length);
+}
+
+void apgt_window_project(const apgt_window* window, const float* gains, int count, apgt_sparse* out)
+{
+    const apgt_sample_type type = window->type;
+    for (int j = 0; j < out->count; j++) {
+        const size_t tap = out->indices[j];
+        apgt_scalar sum = 0;
+        if (!window->rows)
+            sum = apgt_dot_conjugate(type, gains, window->line.history.newest + tap * type, count);
+        for (int age = 0; window->rows && age < count; age++)
+            sum += apgt_times(apgt_sample_at(type, gains, age),
+                              conjf(apgt_sample_at(type, apgt_window_row(window, age), tap)));
+        apgt_put_sample(type, out->values, j, sum);
+    }
 }

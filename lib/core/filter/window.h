@@ -48,7 +48,7 @@ void apgt_window_inherit(apgt_window* window, const apgt_window* old);
  * 0 if it must not be learned from.
  */
 double apgt_window_push(apgt_window* window, const float* reference, bool bad_reference,
-                        apgt_scalar received, bool bad_received);
+                        const float* received, bool bad_received);
 
 /* Stops learning from the rows pushed since `pushed` had this value, but for the newest. */
 void apgt_window_discard_since(apgt_window* window, int64_t pushed);
@@ -81,3 +81,7 @@ void apgt_window_predict(apgt_window* window, const apgt_sparse* taps, float* ou
 
 /* out = sum over ages of gains[age] conj(row(age)). out is padded. */
 void apgt_window_combine(apgt_window* window, const apgt_sparse* gains, float* out);
+
+/* The same sum with a gain for every age below count, at out's indices alone. */
+void apgt_window_project(const apgt_window* window, const float* gains, int count,
+                         apgt_sparse* out);

@@ -26,7 +26,7 @@ template <class T>
 void bind(py::module& module)
 {
     using block = channel_estimator<T>;
-    py::class_<block, tracker<T>, std::shared_ptr<block>>(
+    py::class_<block, tracker<T>, path_readout<T>, std::shared_ptr<block>>(
         module, python_name<T>("channel_estimator").c_str(), description)
         .def(py::init(&block::make), py::arg("num_taps"), py::arg("sample_rate") = 1.0,
              py::arg("report_interval") = 8192, py::arg("max_taps") = 0,
@@ -38,25 +38,6 @@ void bind(py::module& module)
              "The power of the transmitter's I/Q image, relative to its linear signal.")
         .def("distortion_db", &block::distortion_db, without_gil(),
              "The power of the transmitter's distortion, relative to its linear signal.")
-        .def("locked", &block::locked, without_gil(),
-             "Whether the estimate accounts for a significant part of the received power.")
-        .def("paths", &block::paths, without_gil(), "The echoes, in order of delay.")
-        .def("resolved", &block::resolved, without_gil(),
-             "Whether the reference has covered enough of the band to resolve the paths' delays.")
-        .def("doppler_in_range", &block::doppler_in_range, without_gil(),
-             "False if the channel fades too fast to track; Doppler is then underestimated.")
-        .def("reference_bandwidth", &block::reference_bandwidth, without_gil(),
-             "The band around 0 Hz with 99% of the reference's recent power, over the sample rate.")
-        .def("snr_db", &block::snr_db, without_gil(),
-             "Ratio of predicted echo power to residual power, in dB.")
-        .def("cancellation_db", &block::cancellation_db, without_gil(),
-             "Ratio of received power to residual power, in dB.")
-        .def("delay_spread", &block::delay_spread, without_gil(),
-             "The RMS spread of the paths' delays, in seconds.")
-        .def("dc_offset", &block::dc_offset, without_gil(), "The receiver's DC offset.")
-        .def("sample_rate", &block::sample_rate, "Samples per second.")
-        .def("set_sample_rate", &block::set_sample_rate, py::arg("sample_rate"),
-             "Set the units of paths() and delay_spread().")
         .def("max_taps", &block::max_taps, without_gil(), "The cap on the non-zero taps, or 0.")
         .def("set_max_taps", &block::set_max_taps, py::arg("max_taps"), without_gil(),
              "Cap the non-zero taps; 0 lifts the cap.")
@@ -73,16 +54,6 @@ void bind(py::module& module)
 
 void bind_estimator(py::module& module)
 {
-    py::class_<path>(module, "path", "One echo that the channel estimator has found.")
-        .def_readonly("delay", &path::delay, "In seconds, or samples if no sample rate was given.")
-        .def_readonly("gain", &path::gain, "Complex gain.")
-        .def_readonly("power_db", &path::power_db, "20 log10 |gain|.")
-        .def_readonly("doppler", &path::doppler,
-                      "In hertz, or cycles per sample if no sample rate was given.")
-        .def("__repr__", [](const path& self) {
-            return py::str("path(delay={:.6g}, gain={:.4g}, power_db={:.1f}, doppler={:.3g})")
-                .format(self.delay, self.gain, self.power_db, self.doppler);
-        });
     bind<float>(module);
     bind<gr_complex>(module);
 }

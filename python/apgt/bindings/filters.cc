@@ -12,6 +12,10 @@ namespace
 using namespace gr::apgt;
 
 constexpr const char* algorithm_1_arguments = R"(
+Each of those five that is left out, or AUTO, is set from the signal. But if the first three are
+given, a step or hop that is left out is 1.
+sample_rate: sets the units of paths() and delay_spread(); at 1 they are in samples.
+precursor: taps before delay 0, which is also the latency.
 threshold: the rule for the taps outside the `sparsity` largest.
 weights: `window` relative weights of the observations, newest first; None for equal ones.)";
 
@@ -45,8 +49,8 @@ std::vector<T> to_vector(const py::object& values, const char* name)
     return {array.data(), array.data() + array.size()};
 }
 
-/// Adds name() and set_name(name) to a class.
-template <class T, class Value>
+/// Adds name() and set_name(name) to a class. Given is Value, or an optional one for None as Auto.
+template <class T, class Value, class Given>
 void add_accessors(py::object& type, const apgt_parameter* parameter)
 {
     const std::string name = parameter->name, setter = "set_" + name;
@@ -55,22 +59,30 @@ void add_accessors(py::object& type, const apgt_parameter* parameter)
         py::name(name.c_str()), py::is_method(type), without_gil(),
         (std::string("Return ") + parameter->description + ".").c_str());
     type.attr(setter.c_str()) = py::cpp_function(
-        [name](adaptive_filter<T>& self, Value value) { self.set_parameter(name, double(value)); },
+        [name](adaptive_filter<T>& self, Given value) {
+            self.set_parameter(name, double(std::optional<Value>(value).value_or(APGT_AUTO)));
+        },
         py::name(setter.c_str()), py::is_method(type), py::arg(parameter->name), without_gil(),
         (std::string("Set ") + parameter->description + ".").c_str());
 }
 
 /// The class of an algorithm's block, with a getter and a setter for each parameter.
-template <class Block, class T = typename Block::sample_type>
+template <class Block, class... Bases>
 auto define(py::module& module, const std::string& family, apgt_algorithm algorithm,
             const char* summary)
 {
-    py::class_<Block, adaptive_filter<T>, std::shared_ptr<Block>> type(
+    using T = typename Block::sample_type;
+    py::class_<Block, adaptive_filter<T>, Bases..., std::shared_ptr<Block>> type(
         module, python_name<T>(family).c_str(), document(summary, algorithm).c_str(),
         py::multiple_inheritance());
     const apgt_parameter* each = nullptr;
     for (int i = 0; (each = apgt_algorithm_parameter(algorithm, i)); i++)
-        (each->whole ? add_accessors<T, int64_t> : add_accessors<T, double>)(type, each);
+        if (algorithm == APGT_ALGORITHM_APGT)
+            (each->whole ? add_accessors<T, int64_t, std::optional<int64_t>>
+                         : add_accessors<T, double, std::optional<double>>)(type, each);
+        else
+            (each->whole ? add_accessors<T, int64_t, int64_t>
+                         : add_accessors<T, double, double>)(type, each);
     return type;
 }
 
@@ -78,20 +90,27 @@ template <class T, bool SensingVectors>
 void bind_algorithm_1(py::module& module, const char* family, const char* summary)
 {
     using block = algorithm_1<T, SensingVectors>;
-    const auto make = [](int num_taps, int sparsity, int window, double epsilon, double step,
-                         const threshold& rule, int hop, const py::object& weights,
+    const auto make = [](int num_taps, std::optional<int> sparsity, std::optional<int> window,
+                         std::optional<double> epsilon, std::optional<double> step,
+                         const threshold& rule, std::optional<int> hop, const py::object& weights,
                          const std::string& basis, const py::object& initial_taps,
-                         int64_t report_interval) {
-        return block::make(num_taps, sparsity, window, epsilon, step, rule, hop,
+                         int64_t report_interval, double sample_rate, int precursor) {
+        return block::make(num_taps, sparsity.value_or(APGT_AUTO), window.value_or(APGT_AUTO),
+                           epsilon.value_or(APGT_AUTO), step, rule, hop,
                            to_vector<double>(weights, "weights"), basis,
-                           to_vector<T>(initial_taps, "initial_taps"), report_interval);
+                           to_vector<T>(initial_taps, "initial_taps"), report_interval, sample_rate,
+                           precursor);
     };
-    define<block>(module, family, APGT_ALGORITHM_APGT, summary)
-        .def(py::init(make), py::arg("num_taps"), py::arg("sparsity"), py::arg("window"),
-             py::arg("epsilon"), py::arg("step") = 1.0, py::arg("threshold") = threshold(),
-             py::arg("hop") = 1, py::arg("weights") = py::none(), py::arg("basis") = "identity",
-             py::arg("initial_taps") = py::none(),
-             py::arg("report_interval") = default_filter_report_interval)
+    define<block, path_readout<T>>(module, family, APGT_ALGORITHM_APGT, summary)
+        .def(py::init(make), py::arg("num_taps"), py::arg("sparsity") = py::none(),
+             py::arg("window") = py::none(), py::arg("epsilon") = py::none(),
+             py::arg("step") = py::none(), py::arg("threshold") = threshold(),
+             py::arg("hop") = py::none(), py::arg("weights") = py::none(),
+             py::arg("basis") = "identity", py::arg("initial_taps") = py::none(),
+             py::arg("report_interval") = default_filter_report_interval,
+             py::arg("sample_rate") = 1.0, py::arg("precursor") = 0)
+        .def("automatic", &block::automatic, without_gil(),
+             "The names of the parameters that are Auto. Their getters give the values in use.")
         .def("threshold", &block::threshold, without_gil(), "The thresholding rule.")
         .def("set_threshold", &block::set_threshold, py::arg("threshold"), without_gil(),
              "Set the thresholding rule.")
@@ -184,8 +203,9 @@ void bind(py::module& module)
         "What APGT and the other adaptive filters have in common.", py::multiple_inheritance())
         .def("coefficients", &block::coefficients, without_gil(),
              "The taps' coefficients in the basis, where they are sparse.");
-    bind_algorithm_1<T, false>(
-        module, "filter", "The APGT sparse adaptive filter, on a delay line that starts at zero.");
+    bind_algorithm_1<T, false>(module, "filter",
+                               "The APGT sparse adaptive filter, on a delay line that starts at "
+                               "zero. Only num_taps is needed.");
     bind_algorithm_1<T, true>(module, "regression",
                               "The APGT sparse adaptive filter on regressors: each item of the\n"
                               "reference is a vector u, and received = u @ taps + noise.");
@@ -196,6 +216,7 @@ void bind(py::module& module)
 
 void bind_filters(py::module& module)
 {
+    module.attr("AUTO") = APGT_AUTO;
     bind_threshold(module);
     bind<float>(module);
     bind<gr_complex>(module);

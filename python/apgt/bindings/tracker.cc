@@ -1,12 +1,13 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "bindings.h"
 
+#include <gnuradio/apgt/path_readout.h>
 #include <gnuradio/apgt/tracker.h>
 
 namespace
 {
 
-using gr::apgt::tracker;
+using namespace gr::apgt;
 
 template <class T>
 samples<T> process(tracker<T>& block, const py::object& reference, const py::object& received)
@@ -66,10 +67,50 @@ void bind(py::module& module)
              "which trails them by latency(). State carries over between calls.");
 }
 
+template <class T>
+void bind_readout(py::module& module)
+{
+    using block = path_readout<T>;
+    py::class_<block, std::shared_ptr<block>>(
+        module, python_name<T>("path_readout").c_str(),
+        "What the channel estimator and the APGT filter say of the channel.")
+        .def("locked", &block::locked, without_gil(),
+             "Whether the estimate accounts for a significant part of the received power.")
+        .def("paths", &block::paths, without_gil(), "The echoes, in order of delay.")
+        .def("resolved", &block::resolved, without_gil(),
+             "Whether the reference has covered enough of the band to resolve the paths' delays.")
+        .def("doppler_in_range", &block::doppler_in_range, without_gil(),
+             "False if the channel fades too fast to track; Doppler is then underestimated.")
+        .def("reference_bandwidth", &block::reference_bandwidth, without_gil(),
+             "The band around 0 Hz with 99% of the reference's recent power, over the sample rate.")
+        .def("snr_db", &block::snr_db, without_gil(),
+             "Ratio of predicted echo power to residual power, in dB.")
+        .def("cancellation_db", &block::cancellation_db, without_gil(),
+             "Ratio of received power to residual power, in dB.")
+        .def("delay_spread", &block::delay_spread, without_gil(),
+             "The RMS spread of the paths' delays, in seconds.")
+        .def("dc_offset", &block::dc_offset, without_gil(), "The receiver's DC offset.")
+        .def("sample_rate", &block::sample_rate, "Samples per second.")
+        .def("set_sample_rate", &block::set_sample_rate, py::arg("sample_rate"),
+             "Set the units of paths() and delay_spread().");
+}
+
 } // namespace
 
 void bind_tracker(py::module& module)
 {
+    py::class_<path>(module, "path", "One echo that a tracker has found.")
+        .def_readonly("delay", &path::delay, "In seconds, or samples if no sample rate was given.")
+        .def_readonly("gain", &path::gain, "Complex gain.")
+        .def_readonly("power_db", &path::power_db, "20 log10 |gain|.")
+        .def_readonly("doppler", &path::doppler,
+                      "In hertz, or cycles per sample if no sample rate was given.")
+        .def("__repr__", [](const path& self) {
+            return py::str("path(delay={:.6g}, gain={:.4g}, power_db={:.1f}, doppler={:.3g})")
+                .format(self.delay, self.gain, self.power_db, self.doppler);
+        });
+    bind_readout<float>(module);
+    bind_readout<gr_complex>(module);
     bind<float>(module);
     bind<gr_complex>(module);
 }

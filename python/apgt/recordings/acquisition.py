@@ -222,7 +222,7 @@ def placed(reference: Stream, received: Stream, course: Alignment, settings: Set
     part = excerpt(received, start, min(received.length, SHORT))
     early = AlignedReference(reference, part,
                              counted_from(replace(course, delay=delay - ahead), start))
-    trial = replace(wide, sample_rate=1.0, distortion_order=1,
+    trial = replace(wide.for_trials(), sample_rate=1.0,
                     report_interval=max(part.length // 8, TEMPLATE_WIDTHS[-1]))
     firsts = []
     for step in Tracker(early, part, trial).steps():

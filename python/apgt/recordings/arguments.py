@@ -78,6 +78,8 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
     add = parser.add_argument_group("tracking").add_argument
     add("--num-taps", type=number_in(1, Settings.MOST_TAPS), metavar="N",
         help=f"the span of the echoes, in samples (default: {Settings.num_taps})")
+    add("--algorithm", choices=Settings.ALGORITHMS, default=Settings.algorithm,
+        help="the Channel Estimator (the default), or the untuned APGT filter")
     add("--distortion-order", type=int, choices=(1, 3, 5, 7), default=1,
         help="above 1, also learn the transmitter's I/Q image and its distortion up to this order")
     add("--keep-order", action="store_true", help="do not check whether the two are swapped")
@@ -100,6 +102,9 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
     options = parser.parse_intermixed_args(argv)
     if options.packets and options.loop:
         parser.error("--packets and --loop exclude each other: a loop has no pauses")
+    if options.distortion_order > 1 and options.algorithm != "estimator":
+        parser.error(f"--distortion-order is {options.distortion_order}; with --algorithm "
+                     f"{options.algorithm} it must be 1")
     for name in "packets", "carrier_offset", "max_carrier_offset", "drift_ppm", "max_drift_ppm":
         if options.no_align and getattr(options, name):
             parser.error(f"--{name.replace('_', '-')} needs alignment; leave out --no-align")

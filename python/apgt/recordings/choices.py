@@ -43,7 +43,7 @@ def settings_for(options: argparse.Namespace, reference: Stream, received: Strea
     return Settings(num_taps, options.max_delay or usual.max_delay, not options.no_align,
                     sample_rate, options.report_interval or max(interval, num_taps),
                     _carriers(options, received, sample_rate, stated), drift,
-                    options.distortion_order)
+                    options.distortion_order, options.algorithm)
 
 
 def _carriers(options: argparse.Namespace, received: Stream, sample_rate: float,

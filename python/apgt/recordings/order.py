@@ -55,8 +55,8 @@ class OrderCheck:
     def __init__(self, reference: Stream, received: Stream, settings: Settings) -> None:
         self._reference = reference
         self._received = received
-        self._settings = replace(settings, align=True, max_delay=2 * settings.num_taps,
-                                 distortion_order=1)
+        self._settings = replace(settings.for_trials(), align=True,
+                                 max_delay=2 * settings.num_taps)
         self._steps: Optional[list[Step]] = []
         self._count = 0
 

@@ -32,6 +32,7 @@ class Settings:
     LONGEST_DELAY: ClassVar[int] = 1 << 24
     EVERY_CARRIER: ClassVar[Range] = Range(0.0, 0.5)
     EVERY_DRIFT: ClassVar[Range] = Range(0.0, 5000.0)
+    ALGORITHMS: ClassVar[tuple[str, ...]] = ("estimator", "apgt")
     precursor: ClassVar[int] = 16
 
     num_taps: int = 1024
@@ -43,11 +44,16 @@ class Settings:
     carrier: Range = EVERY_CARRIER
     drift_ppm: Range = EVERY_DRIFT
     distortion_order: int = 1
+    algorithm: str = "estimator"
 
     def within(self, period: int) -> "Settings":
         """With a span short of a period, since delays that far apart cannot be told apart."""
         longest = max(period - self.precursor - EARLIEST_PATH, 1)
         return replace(self, num_taps=min(self.num_taps, longest))
+
+    def for_trials(self) -> "Settings":
+        """What looks for the signal is the plain estimator, whatever then tracks it."""
+        return replace(self, distortion_order=1, algorithm="estimator")
 
     def clamp_drift(self, drift_ppm: float) -> float:
         return self.EVERY_DRIFT.clamp(self.drift_ppm.clamp(drift_ppm))

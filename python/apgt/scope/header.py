@@ -7,7 +7,7 @@ from typing import Optional
 
 from PyQt5 import QtCore, QtGui, QtWidgets
 
-from ..reports import AlignStatus
+from ..reports import AlignStatus, Report
 from ..response import hertz_unit
 from .inbox import Frame
 from .panels import BAD, FAINT, GOOD, TRUTH, Scale, plain
@@ -15,6 +15,21 @@ from .panels import BAD, FAINT, GOOD, TRUTH, Scale, plain
 # Figures that change faster than this cannot be read.
 FIGURE_SECONDS = 0.25
 SPACING = 14
+# As in Companion.
+TRACKERS = {"channel_estimator": "Channel Estimator", "filter": "APGT Filter",
+            "regression": "APGT Regression", "occd_twl": "OCCD-TWL", "l0_lms": "l0-LMS",
+            "rza_lms": "RZA-LMS", "spadomp": "SpAdOMP", "nlms": "NLMS", "ipapa": "IPAPA",
+            "apwl1": "APWL1"}
+RULES = {"scad": "SCAD", "mcplus": "MC+", "n_garrote": "n-degree garrote",
+         "transformed_l1": "transformed l1"}
+
+
+def source_of(report: Report) -> str:
+    """The tracker that sent it, with its thresholding rule; empty if it does not say."""
+    parts = [report.tracker and TRACKERS.get(report.tracker, report.tracker),
+             report.rule and f"{RULES.get(report.rule, report.rule)} threshold",
+             report.sparsity and f"sparsity {report.sparsity}"]
+    return ", ".join(str(part) for part in parts if part)
 
 
 class Line(QtWidgets.QLabel):
@@ -65,6 +80,8 @@ class Header(QtWidgets.QWidget):
     def __init__(self, title: str) -> None:
         super().__init__()
         self.title = Line(title, "font-size: 13pt; font-weight: bold;")
+        self.source = Line(style=f"color: {FAINT};")
+        self.source.hide()
         self.readouts = {name: Readout(name) for name in
                          ("SNR", "Cancellation", "Delay spread", "Paths", "Tap error")}
         self.lock = QtWidgets.QLabel()
@@ -86,7 +103,11 @@ class Header(QtWidgets.QWidget):
         self._grid.setContentsMargins(0, 0, 0, 0)
         self._grid.setHorizontalSpacing(SPACING)
         self._grid.setVerticalSpacing(2)
-        self._grid.addWidget(self.title, 0, 0)
+        names = QtWidgets.QVBoxLayout()
+        names.setSpacing(0)
+        names.addWidget(self.title)
+        names.addWidget(self.source)
+        self._grid.addLayout(names, 0, 0)
         self._grid.addWidget(self._figures, 0, 1)
         self._grid.addWidget(self.lock, 0, 2)
         self._grid.addWidget(self.alignment, 2, 0, 1, 3)
@@ -129,7 +150,7 @@ class Header(QtWidgets.QWidget):
     def draw_figures(self, frame: Frame, delay: Scale) -> None:
         """A few times a second, and at once when the lock or the number of paths changes."""
         report = frame.estimate.report
-        state = (report.locked, len(report.paths), frame.error_db is None, delay)
+        state = (report.locked, len(report.paths), frame.error_db is None, delay, report.rule)
         if state == self._figures_state and time.monotonic() < self._figures_due:
             return
         self._figures_state, self._figures_due = state, time.monotonic() + FIGURE_SECONDS
@@ -139,6 +160,8 @@ class Header(QtWidgets.QWidget):
 
         spread = report.delay_spread and report.delay_spread * report.sample_rate * delay.per_sample
         count = None if report.locked is None and not report.paths else len(report.paths)
+        self.source.draw(source_of(report))
+        self.source.setVisible(bool(self.source.text()))
         self.readouts["SNR"].draw(if_locked(report.snr_db), ".1f", "dB")
         self.readouts["Cancellation"].draw(report.cancellation_db, ".1f", "dB")
         self.readouts["Delay spread"].draw(if_locked(spread), ".1f", delay.name)

@@ -14,11 +14,11 @@ NO_MATCH = "No match yet. Are the inputs swapped, or is Align needed?"
 NO_TRAINING = "Waiting for a clear training. Check the signal, the sequence and its tag."
 NO_PILOTS = "No match yet. Check the signal, the pilots and the symbol timing."
 SEARCHING = "No match yet. Check both inputs, and Align's Max Delay and Max Offset."
-ALIGNED_ONLY = "Align has a match, but the estimator has none yet. Is its span long enough?"
+ALIGNED_ONLY = "Align has a match, but the tracker has none yet. Is its span long enough?"
 SWAPPED = "Received leads the reference. If they started together, the inputs are swapped."
 UNRESOLVED = "The reference does not fix the delays, so the paths may lie elsewhere."
 TOO_FAST = "The channel changes too fast to follow, so Doppler reads too low."
-NO_PATHS = "This block reports taps only. For Doppler, use the Channel Estimator."
+NO_PATHS = "This block reports taps only. For Doppler, use the Channel Estimator or APGT."
 
 # Samples by which a path may lead without suspicion. GNU Radio's Channel Model leads by 3.
 _USUAL_LEAD = 3.5
@@ -54,7 +54,7 @@ def _cause(report: Report, align: Optional[AlignStatus]) -> str:
     if report.sps:
         return NO_TRAINING
     # Of any signal, even noise, the estimator takes off a little DC, unless it is stuck.
-    if report.received_power == 0 or report.cancellation_db == 0:
+    if report.received_power == 0 or report.cancellation_db == 0 and report.sparsity is None:
         return SILENT
     if not align:
         return NO_REFERENCE if report.reference_power == 0 else NO_MATCH
