@@ -18,6 +18,7 @@ import equalizer
 import lock
 import ofdm
 import speed
+import trackers
 from results import Options, Results, table, with_table
 
 DOCS = Path(__file__).resolve().parent.parent / "docs"
@@ -39,7 +40,7 @@ def machine(options: Options) -> Results:
 PARTS: dict[str, Callable[[Options], Results]] = {
     "machine": machine, "speed": speed.estimator, "scaling": speed.scaling,
     "algorithm-1": speed.algorithm_1, "denormals": speed.denormals, "sweep": accuracy.sweep,
-    "hard": accuracy.hard, "distortion": speed.distortion,
+    "hard": accuracy.hard, "trackers": trackers.compare, "distortion": speed.distortion,
     "lock": lock.lock, "memory": endurance.memory, "soak": endurance.soak,
     "ofdm": ofdm.accuracy, "ofdm-speed": ofdm.speed, "packets": ofdm.packets,
     "equalizer": equalizer.errors, "equalizer-speed": equalizer.speed}

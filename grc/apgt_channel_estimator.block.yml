@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: apgt_channel_estimator
-label: Channel Estimator
+label: Channel Estimator (paths)
 category: '[APGT]/Channel Estimation'
 flags: [python, cpp]
 
@@ -135,7 +135,7 @@ cpp_templates:
         'False': 'false'
 
 documentation: |-
-    Measures the multipath channel between a known signal and a received one, and tracks each path's delay, gain and Doppler. Use it to sound a channel, or to cancel a known signal and its echoes. There is nothing to tune. If the streams come from radios with an unknown delay or carrier offset between them, put Align in front.
+    Measures the multipath channel between a known signal and a received one, and tracks each path's delay, gain and Doppler. Use it to sound a channel, or to cancel a known signal and its echoes. There is nothing to tune. If the streams come from radios with an unknown delay or carrier offset between them, put Align in front. The APGT Filter tracks whole taps instead, with the published algorithm, and is less accurate.
 
     Number of Taps: the range of delays to search, in samples. A generous range costs little.
 

@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: apgt_filter
-label: APGT Filter
-category: '[APGT]/Tunable Filters (APGT)'
+label: APGT Filter (sparse taps)
+category: '[APGT]/Channel Estimation'
 flags: [python, cpp]
 
 parameters:
@@ -19,7 +19,7 @@ parameters:
     dtype: int
     default: '64'
 -   id: sample_rate
-    label: Sample Rate
+    label: Sample Rate (Hz)
     dtype: real
     default: '1'
 -   id: sparsity

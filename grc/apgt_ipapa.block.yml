@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: apgt_ipapa
 label: IPAPA Filter
-category: '[APGT]/Tunable Filters (Others)'
+category: '[APGT]/Tunable Filters to Compare'
 flags: [python, cpp]
 
 parameters:

@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: apgt_regression
 label: APGT Regression
-category: '[APGT]/Tunable Filters (APGT)'
+category: '[APGT]/Thresholds and Regression'
 flags: [python, cpp]
 
 parameters:

@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: apgt_threshold
 label: Threshold Rule
-category: '[APGT]/Tunable Filters (APGT)'
+category: '[APGT]/Thresholds and Regression'
 flags: [show_id, python, cpp]
 
 parameters:

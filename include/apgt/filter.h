@@ -121,9 +121,8 @@ typedef struct {
 typedef struct apgt_filter apgt_filter;
 
 /**
- * A start for setting a filter by hand, which suits a reference of unit power. Algorithm 1 has a
- * window of 32, a step and a hop of 1, and an Auto sparsity and epsilon. The others have no default
- * for a sparsity, nor APWL1 for epsilon.
+ * A start for setting a filter by hand, which suits a reference of unit power. There is no default
+ * for a sparsity, nor for the epsilon of APGT and APWL1.
  */
 APGT_API apgt_filter_config apgt_filter_defaults(apgt_algorithm algorithm, apgt_sample_type type,
                                                  int num_taps);

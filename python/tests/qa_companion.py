@@ -21,7 +21,7 @@ PROBES = {"int": ["-1", "0", "1", "3 * 10**9"], "real": ["-1", "0", "1", "1e9"],
           "real_vector": ["[]", "[-1]", "[1e9]"], "complex_vector": ["[1, 2, 3]"]}
 ITEMS = 3000
 CATEGORIES = ["Channel Estimation", "Displays and Logs", "OFDM", "Simulation",
-              "Tunable Filters (APGT)", "Tunable Filters (Others)"]
+              "Thresholds and Regression", "Tunable Filters to Compare"]
 COMPLEX_ONLY = ["apgt_ofdm_estimator", "apgt_equalizer"]
 # GNU Radio 3.10.5 cannot generate C++ for a Constellation Object, which the equalizers need.
 PYTHON_ONLY = ["apgt_channel_scope", "apgt_log_sink", "apgt_ofdm_equalizer", "apgt_equalizer"]
@@ -150,9 +150,10 @@ class qa_companion(gr_unittest.TestCase):
                 if any(port.domain == "stream" for port in block.sinks) and key not in COMPLEX_ONLY:
                     self.assertEqual(list(block.params["type"].options), ["cc", "ff"])
 
-    def test_the_palette_starts_with_the_estimator_and_ends_with_its_rivals(self):
+    def test_the_palette_starts_with_the_trackers_and_ends_with_their_rivals(self):
         # Companion sorts the palette by name.
-        self.assertEqual(PLATFORM.blocks["apgt_channel_estimator"].category[1], min(CATEGORIES))
+        for key in "apgt_channel_estimator", "apgt_filter":
+            self.assertEqual(PLATFORM.blocks[key].category[1], min(CATEGORIES))
         self.assertEqual(PLATFORM.blocks["apgt_nlms"].category[1], max(CATEGORIES))
 
     def test_default_parameters_give_a_flowgraph_that_runs_to_its_end(self):

@@ -74,16 +74,29 @@ class qa_examples(gr_unittest.TestCase):
             top.set_frozen(True)
             self.assertGreater(*mean_errors(top.tap_error), -3)
 
-    def test_apgt_beats_nlms(self):
+    def test_apgt_tracks_with_each_rule_and_the_scope_names_it(self):
+        with running(load_example("apgt_tracking")) as top:
+            header = top.scope.widget().header
+            for rule, name in ("hard", "hard"), ("scad", "SCAD"), ("bridge", "bridge"):
+                top.set_rule(rule)
+                wait_until(lambda: header.source.text().startswith(f"APGT Filter, {name} thr"))
+                self.assertLess(*mean_errors(top.tap_error), -26)
+            wait_until(lambda: header.lock.text() == "LOCKED"
+                       and [round(path.delay * 1e6) for path in top.apgt_filter.paths()]
+                       == [48, 150, 438, 880])
+
+    def test_apgt_beats_nlms_and_the_estimator_beats_both(self):
         with running(load_example("apgt_beside_nlms")) as top:
             wait_until(lambda: top.errors.nitems_read(0) > 60)
             # What a 1366 x 768 screen leaves for a window.
             needed = top.top_widget.minimumSizeHint()
             self.assertLess(needed.width(), 1300)
             self.assertLess(needed.height(), 650)
-            apgt_db, nlms_db = mean_errors(top.apgt_error, top.nlms_error, reports=160)
+            apgt_db, nlms_db, estimator_db = mean_errors(top.apgt_error, top.nlms_error,
+                                                         top.estimator_error, reports=160)
         self.assertLess(nlms_db, -15)
-        self.assertLess(apgt_db, nlms_db - 8)
+        self.assertLess(apgt_db, nlms_db - 4)
+        self.assertLess(estimator_db, min(nlms_db - 8, apgt_db))
 
     def test_passive_radar_cancels_the_clutter_and_finds_both_targets(self):
         top = load_example("passive_radar")

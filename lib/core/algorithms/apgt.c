@@ -3,6 +3,8 @@
 #include "hyperslabs.h"
 #include "sparsifier.h"
 
+#include <math.h>
+
 typedef struct {
     apgt_hyperslabs hyperslabs;
     apgt_sparsifier sparsifier;
@@ -54,13 +56,10 @@ static const apgt_sparse* support(const apgt_learner* learner)
     return &((const state*)learner->state)->sparsifier.support;
 }
 
-const apgt_algorithm_table apgt_algorithm_1 = {.name = "apgt",
-                                               .parameters = {{"sparsity", APGT_AUTO},
-                                                              {"window", 32},
-                                                              {"epsilon", APGT_AUTO},
-                                                              {"step", 1},
-                                                              {"hop", 1}},
-                                               .create = create,
-                                               .restart = restart,
-                                               .support = support,
-                                               .learn = learn};
+const apgt_algorithm_table apgt_algorithm_1 = {
+    .name = "apgt",
+    .parameters = {{"sparsity", 0}, {"window", 32}, {"epsilon", NAN}, {"step", 1}, {"hop", 1}},
+    .create = create,
+    .restart = restart,
+    .support = support,
+    .learn = learn};

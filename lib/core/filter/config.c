@@ -181,7 +181,8 @@ apgt_filter_config apgt_filter_defaults(apgt_algorithm algorithm, apgt_sample_ty
 apgt_filter_config apgt_filter_untuned(apgt_sample_type type, int num_taps)
 {
     apgt_filter_config config = apgt_filter_defaults(APGT_ALGORITHM_APGT, type, num_taps);
-    config.step = config.window = config.hop = APGT_AUTO;
+    config.sparsity = config.window = config.hop = APGT_AUTO;
+    config.epsilon = config.step = APGT_AUTO;
     return config;
 }
 

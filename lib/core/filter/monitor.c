@@ -65,7 +65,8 @@ static void follow_offset(apgt_offset* offset, apgt_scalar error)
     if (apgt_power(offset->drift) * 2 * DRIFT_MEMORY > CLEAR_DRIFT * offset->spread)
         offset->age = APGT_MIN(offset->age, DRIFT_MEMORY);
     offset->age = APGT_MIN(offset->age + 1, OFFSET_MEMORY);
-    offset->value += error / offset->age;
+    offset->mean += error / offset->age;
+    offset->value = (apgt_scalar)offset->mean;
 }
 
 double apgt_monitor_noise(const apgt_monitor* monitor)
@@ -152,9 +153,9 @@ void apgt_monitor_end_chunk(apgt_filter* filter)
         float allowances[2];
         apgt_limiter_run(&monitor->limiter, &chunk->received, &chunk->residual, allowances, 1);
         monitor->allowance = allowances[1];
-        if (chunk->good > 0 && !filter->frozen && !filter->config.sensing_vectors)
-            follow_offset(&monitor->offset, chunk->error / (float)chunk->good);
     }
+    if (apgt_follows_offset(filter) && chunk->received > 0)
+        follow_offset(&monitor->offset, chunk->error / (float)chunk->good);
     const bool stuck = chunk->good == 0;
     apgt_quality_add(&monitor->quality,
                      &(apgt_chunk_energies){&chunk->received, &chunk->varying, &chunk->residual,

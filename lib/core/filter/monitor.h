@@ -21,6 +21,7 @@ typedef struct {
 
 /* The receiver's DC offset. */
 typedef struct {
+    double complex mean; /* a float would round its steps away */
     apgt_scalar value;
     float age;         /* chunks in its mean */
     apgt_scalar drift; /* the recent mean of the error */

@@ -38,6 +38,11 @@ static inline bool apgt_is_algorithm_1(const apgt_filter* filter)
     return filter->algorithm == &apgt_algorithm_1;
 }
 
+static inline bool apgt_follows_offset(const apgt_filter* filter)
+{
+    return filter->untuned && !filter->frozen && !filter->config.sensing_vectors;
+}
+
 /* The taps that users see. */
 static inline const float* apgt_shown_taps(const apgt_filter* filter)
 {

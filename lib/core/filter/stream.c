@@ -147,8 +147,10 @@ void apgt_filter_process(apgt_filter* filter, const float* reference, const floa
             bad_received = wait_for_precursor(&filter->waiting, &sample, bad_received);
         const apgt_scalar offset = filter->monitor.offset.value;
         apgt_put_sample(type, screened, 0, sample - offset);
+        /* An offset that is not yet known at all would be learned as taps. */
+        const bool early = filter->monitor.offset.age == 0 && apgt_follows_offset(filter);
         const double energy = apgt_window_push(&filter->engine.learner.window, filter->item,
-                                               bad_reference, screened, bad_received);
+                                               bad_reference, screened, bad_received || early);
         apgt_scalar predicted = observe(filter, sample - offset, energy) + offset;
         if (apgt_is_algorithm_1(filter)) {
             if (!bad_received)

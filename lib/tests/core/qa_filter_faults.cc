@@ -19,11 +19,14 @@ struct trained {
     filter ours;
     signal truth, x;
 
-    trained(apgt_algorithm algorithm, apgt_sample_type type)
-        : type(type), ours(config_for(algorithm, type, length, 4, sigma)),
-          truth(sparse_taps(random, type, length, 4))
+    explicit trained(const apgt_filter_config& config)
+        : type(config.type), ours(config), truth(sparse_taps(random, type, length, 4))
     {
         send(white(learning));
+    }
+    trained(apgt_algorithm algorithm, apgt_sample_type type)
+        : trained(config_for(algorithm, type, length, 4, sigma))
+    {
     }
 
     signal white(int count, double level = 1) { return noise(random, type, count, level); }
@@ -56,12 +59,14 @@ struct trained {
 template <class Make>
 void check_survives(Make make)
 {
-    for_every_algorithm([&](auto algorithm, auto type) {
-        trained bench(algorithm, type);
+    const auto check = [&](trained bench) {
         bench.send(make(bench));
         ASSERT_BELOW(bench.error_db(), -18);
         ASSERT_BELOW(db(bench.send(bench.white(200))), -23);
-    });
+    };
+    for_every_algorithm([&](auto algorithm, auto type) { check({algorithm, type}); });
+    for (auto type : both_types)
+        check(trained(apgt_filter_untuned(type, length)));
 }
 
 } // namespace
