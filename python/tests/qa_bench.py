@@ -60,6 +60,10 @@ class qa_quick_run(gr_unittest.TestCase):
             self.assertLess(ours, -15)
             self.assertAlmostEqual(ours, literal, delta=0.5)
 
+    def test_the_untuned_filter_is_near_its_hand_setting(self):
+        for _, untuned, _, by_hand, *_ in self.rows("trackers"):
+            self.assertLess(float(untuned), float(by_hand) + 2)
+
     def test_65536_taps_take_under_32_mb(self):
         [[taps, *megabytes]] = self.rows("memory")
         self.assertEqual(taps, "65,536")

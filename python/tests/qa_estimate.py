@@ -29,9 +29,19 @@ class qa_estimate(EstimateTest):
         self.received.tofile("rx.cf32")
 
     def test_every_output(self):
+        self.check_every_output()
+
+    def test_the_apgt_filter_gives_every_output_too(self):
+        self.check_every_output("--algorithm", "apgt")
+        with np.load("out.npz") as stored:
+            self.assertLess(np.count_nonzero(stored["taps"][-1]), 40)
+        self.refuse(2, "--distortion-order is 3; with --algorithm apgt it must be 1", "tx.cf32",
+                    "rx.cf32", "--algorithm", "apgt", "--distortion-order", "3")
+
+    def check_every_output(self, *options):
         received = heard(self.sent, offset=1e-3)
         self.sigmf("rx", received, 2e6)
-        summary = self.estimate("tx.cf32", "rx", *OUTPUTS, "--plot", "out.png")
+        summary = self.estimate("tx.cf32", "rx", *OUTPUTS, "--plot", "out.png", *options)
         self.assertEqual(self.errors, "")
         self.check_paths(summary)
         self.assertAlmostEqual(float(re.search(r"Carrier offset +(\S+) Hz", summary)[1]), 2000,

@@ -122,6 +122,61 @@ class qa_filters(gr_unittest.TestCase):
                 for each in block, by_keyword, by_command:
                     self.assertEqual(getattr(each, key)(), value)
 
+    def test_untuned_it_reports_the_paths_and_the_values_in_use(self):
+        for kind in "ff", "cc":
+            x, y, truth = scene(kind, 8000)
+            block = getattr(apgt, f"filter_{kind}")(LENGTH, report_interval=8000, sample_rate=1e6)
+            top, store = wire(block, kind, 1e3 * x, 1e-3 * (y + 2)), blocks.message_debug()
+            residual = sink(top, block, kind)
+            top.msg_connect(block, "report", store, "store")
+            top.run()
+            self.assertAlmostEqual(np.std(residual.data()[4000:]), 3e-5, delta=2e-6)
+            self.assertAlmostEqual(block.dc_offset(), 2e-3, delta=1e-5)
+            self.assert_close(block.taps(), 1e-6 * truth, -40)
+            self.assertEqual([(str(tag.key), pmt.to_bool(tag.value)) for tag in residual.tags()],
+                             [("locked", True)])
+            facts = pmt.to_python(store.get_message(0))[0]
+            np.testing.assert_allclose(facts["path_delay"], [2e-6, 9e-6, 30e-6], atol=5e-8)
+            self.assertEqual((facts["tracker"], facts["rule"]), ("filter", "hard"))
+            self.assertEqual(len(block.automatic()), 5)
+            for name in ["locked", "snr_db", *block.automatic()]:
+                self.assertEqual(facts[name], getattr(block, name)())
+
+    def test_what_is_left_out_is_auto_but_for_the_step_and_hop_of_a_hand_setting(self):
+        self.assertEqual(apgt.filter_cc(LENGTH, window=8, step=0.5).automatic(),
+                         ["sparsity", "epsilon", "hop"])
+        self.assertEqual(make("filter", "cc", step=apgt.AUTO).automatic(), ["step"])
+        block = make("filter", "cc")
+        self.assertEqual((block.automatic(), block.step(), block.hop()), ([], 1, 1))
+        block.set_window(None)
+        block.set_epsilon(apgt.AUTO)
+        top = wire(block, "cc", *scene("cc")[:2], repeat=True)
+        top.start()
+        command(block, hop="auto", epsilon=0.05)
+        wait_until(lambda: block.automatic() == ["window", "hop"])
+        top.stop()
+        top.wait()
+
+    def test_set_by_hand_it_has_paths_but_adds_no_tags(self):
+        block = make("filter", "cc")
+        top = wire(block, "cc", *scene("cc")[:2])
+        residual = sink(top, block, "cc")
+        top.run()
+        self.assertEqual((block.locked(), len(residual.tags())), (True, 0))
+        self.assertEqual([round(path.delay) for path in block.paths()], [2, 9, 30])
+
+    def test_untuned_on_sensing_vectors_and_in_a_basis(self):
+        x, y, truth = scene("cc", 8000)
+        block = apgt.regression_cc(LENGTH)
+        block.process(delay_line(x), y)
+        self.assert_close(block.taps(), truth, -40)
+        self.assertEqual((block.locked(), block.paths()), (True, []))
+        x, y, smooth = scene("cc", 8000, scipy.fft.idct(truth, norm="ortho"))
+        block = apgt.filter_cc(LENGTH, basis="dct")
+        block.process(x, y)
+        self.assert_close(block.taps(), smooth, -40)
+        self.assertLess(block.sparsity(), 9)
+
     def test_rules_and_weights_arrive_as_commands(self):
         block, vectors = make("filter", "ff", window=3), apgt.vector_threshold_ff(1, 1)
         top = wire(block, "ff", *scene("ff")[:2], repeat=True)
