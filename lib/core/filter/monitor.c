@@ -99,7 +99,7 @@ static void follow_taps(apgt_filter* filter)
     monitor->trend_age = (1 - share) * (monitor->trend_age + elapsed);
     monitor->trend_time = monitor->now;
     monitor->trend_due =
-        monitor->now + (uint64_t)APGT_CLAMP(lag, VERDICT / 2, APGT_MAX(learner->length, 1024));
+        monitor->now + (uint64_t)APGT_CLAMP(lag, VERDICT / 2.0, APGT_MAX(learner->length, 1024));
 
     const apgt_sparse* support = filter->algorithm->support(learner);
     double most = 0;

@@ -3,7 +3,7 @@
 
 import functools
 from dataclasses import dataclass
-from typing import Iterator, Optional, Union
+from typing import Any, Iterator, Optional, Union
 
 import numpy as np
 
@@ -58,12 +58,12 @@ class Step:
 
 def _make_block(span: int, is_complex: bool, settings: Settings
                 ) -> Union[channel_estimator_cc, channel_estimator_ff, filter_cc, filter_ff]:
+    shared: dict[str, Any] = {"sample_rate": settings.sample_rate, "precursor": settings.precursor}
     if settings.algorithm == "apgt":
-        return (filter_cc if is_complex else filter_ff)(
-            span, sample_rate=settings.sample_rate, precursor=settings.precursor)
-    return (channel_estimator_cc if is_complex else channel_estimator_ff)(
-        span, settings.sample_rate, precursor=settings.precursor,
-        distortion_order=settings.distortion_order)
+        return filter_cc(span, **shared) if is_complex else filter_ff(span, **shared)
+    shared["distortion_order"] = settings.distortion_order
+    return channel_estimator_cc(span, **shared) if is_complex else channel_estimator_ff(
+        span, **shared)
 
 
 class Tracker:
