@@ -16,13 +16,13 @@ __version__ = _import_failure.build_facts()["version"]
 # The blocks written in Python load when they are first used, so that scripts need no Qt.
 _PYTHON_BLOCKS = {
     "channel_scope": ".scope",
-    "log_sink_c": ".recordings.log_sink",
-    "log_sink_f": ".recordings.log_sink",
+    "log_sink_c": ".recordings.results.log_sink",
+    "log_sink_f": ".recordings.results.log_sink",
 }
 
 if _typing.TYPE_CHECKING:
-    from .recordings.log_sink import log_sink_c as log_sink_c  # noqa: F401
-    from .recordings.log_sink import log_sink_f as log_sink_f  # noqa: F401
+    from .recordings.results.log_sink import log_sink_c as log_sink_c  # noqa: F401
+    from .recordings.results.log_sink import log_sink_f as log_sink_f  # noqa: F401
     from .scope import channel_scope as channel_scope  # noqa: F401
 else:
     def __getattr__(name: str) -> object:

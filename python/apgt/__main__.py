@@ -12,7 +12,7 @@ from . import __version__
 # A subcommand's module has a main(argv), and is imported only when it is asked for.
 SUBCOMMANDS = {
     "waveform": (".waveform", "write a test signal for sounding a channel"),
-    "estimate": (".recordings.command", "find the channel between two recordings"),
+    "estimate": (".recordings.command.estimate", "find the channel between two recordings"),
     "demo": (".demo", "track a simulated fading channel"),
     "experiments": (".experiments", "redraw the experiments of the APGT paper"),
 }

@@ -17,14 +17,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import __version__
+from .recordings.command.terminal import number_in, run_command, sample_rate
 from .recordings.errors import OutputError, UsageError, reason
-from .recordings.raw import raw_encoding
-from .recordings.settings import LEAD, Settings
-from .recordings.sigmf import DATA, META, stem
-from .recordings.staging import StagedFile, check_targets
-from .recordings.terminal import number_in, run_command, sample_rate
+from .recordings.readers.raw import raw_encoding
+from .recordings.readers.sigmf import DATA, META, stem
+from .recordings.results.staging import StagedFile, check_targets
+from .recordings.results.writers import SIGMF_VERSION
+from .recordings.run.settings import LEAD, Settings
 from .recordings.units import time_unit
-from .recordings.writers import SIGMF_VERSION
 
 Signal = NDArray[np.complex128]
 

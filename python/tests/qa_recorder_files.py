@@ -15,9 +15,9 @@ import numpy as np
 import pmt
 import soundfile
 from gnuradio import blocks, gr, gr_unittest
-from gnuradio.apgt.recordings import streams
+from gnuradio.apgt.recordings.readers import streams
 from gnuradio.apgt.recordings.errors import UsageError
-from gnuradio.apgt.recordings.formats import raw_encoding
+from gnuradio.apgt.recordings.readers.formats import raw_encoding
 from scipy.io import savemat
 
 from qa_recording_formats import CF32, COMPLEX, REAL, FormatTest, encode, metadata
@@ -274,7 +274,7 @@ class qa_variables(FormatTest):
         savemat(self.folder / "a.bin", {"x": COMPLEX}, appendmat=False)
         for name in "a.bin", "a.bin/x":
             self.check(name, COMPLEX)
-        with mock.patch("gnuradio.apgt.recordings.matlab._MOST_NUMBERS", 5):
+        with mock.patch("gnuradio.apgt.recordings.readers.matlab._MOST_NUMBERS", 5):
             self.refuse("a.bin", "has 6 samples; the most in a MAT-file is 5")
         savemat(self.folder / "a.mat", {"s": {"x": COMPLEX}})
         self.refuse("a.mat", "Structs and cells")

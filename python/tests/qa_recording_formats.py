@@ -13,9 +13,9 @@ from contextlib import ExitStack
 import numpy as np
 import soundfile
 from gnuradio import gr_unittest
-from gnuradio.apgt.recordings import streams
+from gnuradio.apgt.recordings.readers import streams
 from gnuradio.apgt.recordings.errors import InputError, MismatchError, UsageError
-from gnuradio.apgt.recordings.formats import open_recording, raw_encoding
+from gnuradio.apgt.recordings.readers.formats import open_recording, raw_encoding
 
 from scratch import ScratchTest
 

@@ -10,7 +10,7 @@ import pmt
 from flowgraphs import application, run, running, wait_until
 from gnuradio import apgt, blocks, gr, gr_unittest
 from gnuradio.apgt.apgt_python import _newest_messages
-from gnuradio.apgt.recordings.plot import PlotWriter
+from gnuradio.apgt.recordings.results.plot import PlotWriter
 from gnuradio.apgt.reports import Alignment, read_report
 from gnuradio.apgt.scope import hints
 from matplotlib.figure import Figure

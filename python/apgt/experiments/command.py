@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from tqdm import tqdm
 
 from ..recordings.errors import OutputError, reason
-from ..recordings.staging import StagedFile, check_targets
+from ..recordings.results.staging import StagedFile, check_targets
 from . import figures
 from .complexity import lengths_for, time_updates
 from .learning import learning_curves

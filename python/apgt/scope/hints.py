@@ -3,7 +3,7 @@
 
 from typing import Optional
 
-from ..recordings.settings import LEAD
+from ..recordings.run.settings import LEAD
 from ..reports import AlignStatus, Report
 
 NO_REPORTS = "No reports yet. Are samples arriving on both inputs?"

@@ -1,0 +1,2 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Aligns two streams and tracks the channel between them, a report at a time."""
