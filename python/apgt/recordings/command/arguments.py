@@ -21,6 +21,7 @@ OUTPUTS = {
     "plot": ("FILE", "a picture of the channel (png, svg or pdf)"),
     "paths": ("FILE", "the paths over time (CSV)"),
     "taps": ("FILE", "the taps over time (npz)"),
+    "statistics": ("FILE", "the figures of the whole run (JSON)"),
     "residual": ("NAME", "what is left after cancelling (SigMF)"),
 }
 

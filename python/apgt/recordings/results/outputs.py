@@ -10,6 +10,7 @@ from ..errors import OutputError, reason
 from ..readers.recording import Samples
 from ..run.tracking import Step
 from .staging import check_targets
+from .statistics import StatisticsWriter
 from .writers import PathsWriter, ResidualWriter, TapsWriter, Writer
 
 
@@ -18,9 +19,9 @@ class Results:
 
     def __init__(self, is_complex: bool, *, residual: Optional[Path] = None,
                  paths: Optional[Path] = None, taps: Optional[Path] = None,
-                 plot: Optional[Path] = None, inputs: Iterable[Path] = (),
-                 sample_rate: Optional[float] = None, frequency: Optional[float] = None,
-                 more_writers: Iterable[Writer] = ()) -> None:
+                 plot: Optional[Path] = None, statistics: Optional[Path] = None,
+                 inputs: Iterable[Path] = (), sample_rate: Optional[float] = None,
+                 frequency: Optional[float] = None, more_writers: Iterable[Writer] = ()) -> None:
         self._residual = (ResidualWriter(residual, is_complex, sample_rate, frequency)
                           if residual else None)
         self._writers: list[Writer] = [self._residual] if self._residual else []
@@ -28,6 +29,8 @@ class Results:
             self._writers.append(PathsWriter(paths))
         if taps:
             self._writers.append(TapsWriter(taps, is_complex))
+        if statistics:
+            self._writers.append(StatisticsWriter(statistics))
         if plot:
             # Matplotlib takes longer to import than a short recording takes to process.
             from .plot import PlotWriter
