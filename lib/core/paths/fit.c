@@ -21,13 +21,12 @@ static const double SHORTEST_REACH = 3;
 void apgt_fit_init(apgt_fit* fit, apgt_pool* pool, apgt_sample_type type, int span)
 {
     fit->planar = APGT_KERNELS(planar);
-    fit->kernels = APGT_KERNELS(matrix);
+    apgt_solver_init(&fit->solver, pool, APGT_MOST_COLUMNS);
     fit->type = type;
     fit->span = span;
     fit->normal = apgt_matrix_take(pool, APGT_MOST_COLUMNS, APGT_MOST_COLUMNS);
     fit->trial = apgt_matrix_take(pool, APGT_MOST_COLUMNS, APGT_MOST_COLUMNS);
     fit->moves = apgt_matrix_take(pool, APGT_MOST_PATHS + 2, APGT_MOST_PATHS + 2);
-    fit->pivot_row = apgt_matrix_take(pool, 1, APGT_MOST_COLUMNS);
     fit->tiles = apgt_planar_take(pool, type, (APGT_MOST_COLUMNS + APGT_MOST_PATHS) * TILE_STRIDE);
     fit->times = APGT_TAKE(pool, float, APGT_TILE);
 }
@@ -115,22 +114,10 @@ double apgt_fit_residual(apgt_fit* fit, apgt_planar residual)
     return energy;
 }
 
-/*
- * The sweep operator of regression. Sweeping a column (sign 1) solves for it: among swept columns
- * the matrix holds minus the inverse, between them and the rest the coefficients, and among the
- * rest what the swept ones leave unexplained. A sign of -1 undoes it.
- */
 static void sweep(apgt_fit* fit, apgt_matrix a, int size, int column, double sign)
 {
-    const double pivot = *apgt_matrix_diagonal(a, column);
-    if (!(sign * pivot > 0))
-        return;
-    apgt_matrix_copy(&fit->pivot_row, apgt_matrix_row(a, column), 1);
-    fit->kernels->downdate(a, 0, size, fit->pivot_row, 1 / pivot);
-    for (int j = 0; j < size; j++)
-        apgt_matrix_set(a, column, j, sign / pivot * apgt_matrix_get(fit->pivot_row, 0, j));
-    apgt_matrix_set(a, column, column, -1 / pivot);
-    fit->work += 16.0 * size * size;
+    if (apgt_sweep(&fit->solver, a, size, column, sign))
+        fit->work += 16.0 * size * size;
 }
 
 static void add_to(apgt_matrix a, int row, int column, double complex value)

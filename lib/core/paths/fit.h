@@ -5,6 +5,7 @@
  */
 #pragma once
 
+#include "core/common/least_squares.h"
 #include "observations.h"
 
 /* The gains' coefficients, the delays, the reach, and the residual. */
@@ -27,7 +28,7 @@ typedef enum {
 
 typedef struct {
     const apgt_planar_kernels* planar;
-    const apgt_matrix_kernels* kernels;
+    apgt_solver solver;
     apgt_sample_type type;
     int span;
     double work; /* multiply-adds so far, roughly */
@@ -43,8 +44,8 @@ typedef struct {
     double jump_power;
     apgt_solution now;
 
-    /* The normal equations, with the gains swept out; see sweep(). */
-    apgt_matrix normal, trial, moves, pivot_row;
+    /* The normal equations, with the gains swept out; see apgt_sweep(). */
+    apgt_matrix normal, trial, moves;
     int first_column[APGT_MOST_PATHS + 1], columns;
     /* Each path's gain over the one that its delay's column was made with. */
     double complex ratios[APGT_MOST_PATHS];
