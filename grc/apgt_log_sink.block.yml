@@ -31,6 +31,10 @@ parameters:
     label: Plot (png, svg, pdf)
     dtype: file_save
     hide: ${ 'none' if plot else 'part' }
+-   id: statistics
+    label: Statistics (JSON)
+    dtype: file_save
+    hide: ${ 'none' if statistics else 'part' }
 
 inputs:
 -   label: residual
@@ -39,15 +43,15 @@ inputs:
     hide: ${ not residual }
 -   id: report
     domain: message
-    optional: ${ not (paths or taps or plot) }
+    optional: ${ not (paths or taps or plot or statistics) }
 
 asserts:
-- ${ bool(paths or taps or residual or plot) }
+- ${ bool(paths or taps or residual or plot or statistics) }
 - ${ not plot or plot.lower().endswith(('.png', '.svg', '.pdf')) }
 
 templates:
     imports: from gnuradio import apgt
-    make: apgt.log_sink_${type.suffix}(residual=${residual}, paths=${paths}, taps=${taps}, plot=${plot})
+    make: apgt.log_sink_${type.suffix}(residual=${residual}, paths=${paths}, taps=${taps}, plot=${plot}, statistics=${statistics})
 
 documentation: |-
     Saves a channel estimate to files, in the same formats as the command "apgt estimate". Leave a name empty to skip that file.
@@ -59,6 +63,8 @@ documentation: |-
     Residual: a recording of the input stream. That input appears once a name is given.
 
     Plot: a picture of the whole run, with the delay profile, the taps over time and the cancellation.
+
+    Statistics: the delay spread, coherence bandwidth, Doppler spread and paths of the whole run. The Channel Simulator takes this file as a profile.
 
     report: from the Channel Estimator, or any block that reports taps. Connect Align's report here too, and the logged delays include the delay that Align removed.
 

@@ -13,9 +13,10 @@ except ImportError as error:
 
 __version__ = _import_failure.build_facts()["version"]
 
-# The blocks written in Python load when they are first used, so that scripts need no Qt.
+# What is written in Python loads when it is first used, so that scripts need no Qt.
 _PYTHON_BLOCKS = {
     "channel_scope": ".scope",
+    "channel_statistics": ".recordings.results.statistics",
     "log_sink_c": ".recordings.results.log_sink",
     "log_sink_f": ".recordings.results.log_sink",
 }
@@ -23,6 +24,7 @@ _PYTHON_BLOCKS = {
 if _typing.TYPE_CHECKING:
     from .recordings.results.log_sink import log_sink_c as log_sink_c  # noqa: F401
     from .recordings.results.log_sink import log_sink_f as log_sink_f  # noqa: F401
+    from .recordings.results.statistics import channel_statistics as channel_statistics  # noqa
     from .scope import channel_scope as channel_scope  # noqa: F401
 else:
     def __getattr__(name: str) -> object:

@@ -61,7 +61,8 @@ def estimate(options: argparse.Namespace, pair: Pair, stack: ExitStack,
     if summary is None or summary.last_locked is None:
         raise diagnosis.no_channel(reference, received, settings, pair.stated_offset)
     results.publish()
-    return summary.describe(reference.name, received.name, results.names)
+    text = summary.describe(reference.name, received.name, results.names)
+    return f"{text}\n\n{results.statistics.describe()}" if results.statistics else text
 
 
 def _arrivals(options: argparse.Namespace, reference: Stream, received: Stream, settings: Settings,

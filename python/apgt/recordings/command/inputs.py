@@ -19,6 +19,8 @@ from ..units import frequency_unit
 _WANTED_REPORTS = 1000
 _SHORTEST_INTERVAL = 1024
 _LONGEST_INTERVAL = 65536
+# However long the recording, the statistics need reports more often than the channel fades.
+_INTERVAL_FOR_DOPPLER = 2048
 
 
 @dataclass(frozen=True)
@@ -90,6 +92,8 @@ def _settings(options: argparse.Namespace, reference: Stream, received: Stream,
                         max_delay=min(max(usual.max_delay, reference.length), usual.LONGEST_DELAY))
     num_taps = options.num_taps or usual.num_taps
     interval = min(max(received.length // _WANTED_REPORTS, _SHORTEST_INTERVAL), _LONGEST_INTERVAL)
+    if options.statistics:
+        interval = min(interval, _INTERVAL_FOR_DOPPLER)
     drift = Range(options.drift_ppm or 0.0, usual.drift_ppm.reach if options.max_drift_ppm is None
                   else options.max_drift_ppm)
     return Settings(num_taps, options.max_delay or usual.max_delay, not options.no_align,

@@ -79,6 +79,7 @@ class _log_sink(gr.sync_block):
     paths: a CSV file of the paths in each report that reaches message port "report".
     taps: an npz file of the taps in each report.
     plot: a png, svg or pdf picture of the whole run.
+    statistics: a JSON file of the whole run's figures.
 
     Wire the align block's reports to the same port to log its delay and carrier offset too. The
     files take their names when the flowgraph stops, and are continued if it starts again.
@@ -87,12 +88,12 @@ class _log_sink(gr.sync_block):
     _dtype: type
 
     def __init__(self, residual: _Name = "", paths: _Name = "", taps: _Name = "",
-                 plot: _Name = "") -> None:
-        if not (residual or paths or taps or plot):
-            raise UsageError("name at least one of residual, paths, taps and plot")
+                 plot: _Name = "", statistics: _Name = "") -> None:
+        if not (residual or paths or taps or plot or statistics):
+            raise UsageError("name at least one of residual, paths, taps, plot and statistics")
         self._is_complex = self._dtype is np.complex64
         self._results = Results(self._is_complex, residual=_path(residual), paths=_path(paths),
-                                taps=_path(taps), plot=_path(plot))
+                                taps=_path(taps), plot=_path(plot), statistics=_path(statistics))
         super().__init__(type(self).__name__, [self._dtype] if residual else None, None)
         self._alignments = _Alignments()
         self._tap_count: Optional[int] = None

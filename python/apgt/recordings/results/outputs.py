@@ -29,8 +29,9 @@ class Results:
             self._writers.append(PathsWriter(paths))
         if taps:
             self._writers.append(TapsWriter(taps, is_complex))
-        if statistics:
-            self._writers.append(StatisticsWriter(statistics))
+        self.statistics = StatisticsWriter(statistics) if statistics else None
+        if self.statistics:
+            self._writers.append(self.statistics)
         if plot:
             # Matplotlib takes longer to import than a short recording takes to process.
             from .plot import PlotWriter

@@ -143,5 +143,5 @@ class Tracker:
                       for path in block.paths())
         return Report(sample_index, block.first_delay(), taps, self._settings.sample_rate,
                       block.locked(), block.snr_db(), block.cancellation_db(),
-                      block.delay_spread(), paths,
+                      block.delay_spread(), paths, block.resolved(), block.doppler_in_range(),
                       reference_bandwidth=block.reference_bandwidth())
