@@ -56,6 +56,13 @@ typedef struct {
     double power_db;
     /** The rate of change of the gain's phase; 0 for real samples. */
     double doppler;
+    /**
+     * From 1 up. A path keeps it from one listing to the next, and through a fade. An object never
+     * gives the same one to another path, even after a reset.
+     */
+    uint64_t id;
+    /** The rate of change of the delay, in samples a sample; 0 where that is not measured. */
+    double delay_rate;
 } apgt_path;
 
 /** The quality of the estimate over the last few thousand samples. */

@@ -18,6 +18,7 @@ class Path(NamedTuple):
     gain: complex
     power_db: float
     doppler: float
+    id: Optional[int] = None
 
 
 @dataclass(frozen=True)
@@ -74,7 +75,7 @@ def _fact(facts: Any, key: str, convert: Callable[[Any], Any], default: Any = No
     try:
         value = pmt.dict_ref(facts, pmt.intern(key), pmt.PMT_NIL)
         return default if pmt.is_null(value) else convert(value)
-    except (ValueError, RuntimeError, TypeError) as error:
+    except (ValueError, RuntimeError, TypeError, OverflowError) as error:
         raise ValueError(f"a report's {key} has the wrong type") from error
 
 
@@ -83,6 +84,10 @@ def _sample_rate(facts: Any) -> float:
     if not 0 < rate < math.inf:
         raise ValueError(f"a report's sample_rate is {rate}; it must be above 0")
     return rate
+
+
+def _path_ids(vector: Any) -> list[int]:
+    return [int(number) for number in pmt.f64vector_elements(vector)]
 
 
 def read_report(message: Any) -> Report:
@@ -102,12 +107,13 @@ def read_report(message: Any) -> Report:
                fact("path_gain", pmt.c32vector_elements, ()),
                fact("path_power_db", pmt.f64vector_elements, ()),
                fact("path_doppler", pmt.f64vector_elements, ()))
-    if len(set(map(len, columns))) > 1 or not np.isfinite(columns).all():
+    ids = fact("path_id", _path_ids, [None] * len(columns[0]))
+    if len(set(map(len, (*columns, ids)))) > 1 or not np.isfinite(columns).all():
         raise ValueError("a report's path vectors must be finite and have one length")
     return Report(sample_index, first_delay, taps, _sample_rate(pmt.car(message)),
                   fact("locked", pmt.to_bool), fact("snr_db", pmt.to_double),
                   fact("cancellation_db", pmt.to_double), fact("delay_spread", pmt.to_double),
-                  tuple(map(Path, *columns)), fact("resolved", pmt.to_bool),
+                  tuple(map(Path, *columns, ids)), fact("resolved", pmt.to_bool),
                   fact("doppler_in_range", pmt.to_bool), fact("bad_samples", pmt.to_uint64, 0),
                   fact("unambiguous_span", pmt.to_double), fact("reference_power", pmt.to_double),
                   fact("received_power", pmt.to_double), fact("sps", pmt.to_long),

@@ -140,6 +140,8 @@ class qa_channel_estimator(gr_unittest.TestCase):
         self.assertEqual((facts["locked"], facts["sample_rate"], facts["bad_samples"]),
                          (True, 2e6, 0))
         self.assertEqual([path.delay for path in block.paths()], list(facts["path_delay"]))
+        self.assertEqual([list(facts["path_id"]) for facts, _ in reports], 3 * [[1, 2, 3]])
+        self.assertEqual([path.id for path in block.paths()], [1, 2, 3])
         self.assertEqual((block.snr_db(), block.cancellation_db(), block.delay_spread()),
                          (facts["snr_db"], facts["cancellation_db"], facts["delay_spread"]))
 

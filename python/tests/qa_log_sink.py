@@ -72,6 +72,7 @@ class qa_log_sink(ScratchTest):
         for old, new in zip(rows(FROZEN / "paths.csv"), rows(self.folder / "paths.csv"),
                             strict=True):
             self.assertEqual({key: new[key] for key in old}, old)
+            self.assertEqual(new["id"], "")
         with np.load(FROZEN / "taps.npz") as old, np.load(self.folder / "taps.npz") as new:
             for key in old:
                 np.testing.assert_array_equal(new[key], old[key], strict=True)
@@ -111,6 +112,8 @@ class qa_log_sink(ScratchTest):
                 self.assertEqual(len(stored["taps"]), 1000)
                 self.assertAlmostEqual(stored["taps"][-1, 7 - stored["first_delay"][-1]], -0.5, 2)
             self.assertAlmostEqual(float(rows(self.folder / "paths.csv")[-1]["delay"]), 7e-3, 4)
+            self.assertEqual(len({row["id"] for row in rows(self.folder / "paths.csv")[-900:]
+                                  if abs(float(row["delay"]) - 7e-3) < 1e-4} - {""}), 1)
         self.assertEqual((self.folder / "residual.sigmf-data").stat().st_size, 4 * len(sent))
 
     def test_a_restart_continues_the_log(self):

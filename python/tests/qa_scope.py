@@ -15,7 +15,8 @@ def report(taps, sample_index=0, first_delay=0, paths=(), **facts):
     """Each path is a delay, a power and a Doppler."""
     facts = pmt.to_pmt(dict(facts, first_delay=first_delay))
     values = dict(sample_index=pmt.from_uint64(sample_index),
-                  path_gain=pmt.make_c32vector(len(paths), 1))
+                  path_gain=pmt.make_c32vector(len(paths), 1),
+                  path_id=pmt.init_f64vector(len(paths), list(range(7, 7 + len(paths)))))
     for key, column in zip(("path_delay", "path_power_db", "path_doppler"), zip(*paths)):
         values[key] = pmt.init_f64vector(len(column), column)
     for key, value in values.items():
@@ -61,6 +62,7 @@ class qa_channel_scope(gr_unittest.TestCase):
         axis = self.widget.profile.getAxis("bottom")
         self.assertEqual((axis.labelText, axis.scale), ("Delay (µs)", 0.5))
         self.assertEqual(self.table(), [["0.50", "0.0", "+3.0"], ["1.50", "-20.0", "-4.0"]])
+        self.assertEqual(self.widget.table.item(1, 3).text(), "8")
         self.assertEqual(self.widget.lock.text(), "LOCKED")
         self.assertIn("25.0", self.widget.readouts["SNR"].text())
         self.assertFalse(self.widget.readouts["Cancellation"].isVisible())

@@ -5,6 +5,7 @@
 #include <gnuradio/apgt/api.h>
 #include <gnuradio/gr_complex.h>
 
+#include <cstdint>
 #include <vector>
 
 namespace gr::apgt
@@ -17,6 +18,8 @@ struct path {
     gr_complex gain;
     double power_db;
     double doppler;
+    uint64_t id = 0;       ///< From 1 up; it stays with the path from one listing to the next
+    double delay_rate = 0; ///< In seconds a second; 0 where that is not measured
 };
 
 /// What the channel estimator and the APGT filter say of the channel. Their reports hold it too.

@@ -16,7 +16,7 @@ std::vector<path> path_units::convert(const std::vector<apgt_path>& found) const
     for (const auto& one : found)
         paths.push_back({one.delay / sample_rate,
                          gr_complex(float(one.gain[0]), float(one.gain[1])), one.power_db,
-                         one.doppler * sample_rate / period});
+                         one.doppler * sample_rate / period, one.id, one.delay_rate});
     return paths;
 }
 
@@ -30,11 +30,13 @@ pmt::pmt_t describe_paths(pmt::pmt_t facts, const std::vector<apgt_path>& found,
 {
     std::vector<double> delays, powers, dopplers;
     std::vector<gr_complex> gains;
+    std::vector<double> ids; // pmt.to_python refuses a vector of uint64
     for (const auto& one : units.convert(found)) {
         delays.push_back(one.delay);
         gains.push_back(one.gain);
         powers.push_back(one.power_db);
         dopplers.push_back(one.doppler);
+        ids.push_back(double(one.id));
     }
     const std::pair<pmt::pmt_t, pmt::pmt_t> entries[] = {
         {keys().sample_rate, pmt::from_double(units.sample_rate)},
@@ -47,7 +49,8 @@ pmt::pmt_t describe_paths(pmt::pmt_t facts, const std::vector<apgt_path>& found,
         {keys().path_delay, pmt::init_f64vector(found.size(), delays.data())},
         {keys().path_gain, pmt::init_c32vector(found.size(), gains.data())},
         {keys().path_power_db, pmt::init_f64vector(found.size(), powers.data())},
-        {keys().path_doppler, pmt::init_f64vector(found.size(), dopplers.data())}};
+        {keys().path_doppler, pmt::init_f64vector(found.size(), dopplers.data())},
+        {keys().path_id, pmt::init_f64vector(found.size(), ids.data())}};
     for (const auto& [key, value] : entries)
         facts = pmt::dict_add(facts, key, value);
     return facts;

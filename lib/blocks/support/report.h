@@ -56,6 +56,7 @@ struct report_keys {
     const pmt::pmt_t path_gain = pmt::intern("path_gain");
     const pmt::pmt_t path_power_db = pmt::intern("path_power_db");
     const pmt::pmt_t path_doppler = pmt::intern("path_doppler");
+    const pmt::pmt_t path_id = pmt::intern("path_id");
 };
 
 const report_keys& keys();

@@ -69,7 +69,8 @@ int apgt_equalizer_paths(const apgt_equalizer* equalizer, apgt_path* paths, int 
             (apgt_path){.delay = path->delay * plan->sps / plan->phases + first_delay(equalizer),
                         .gain = {creal(gain), cimag(gain)},
                         .power_db = 10 * log10(apgt_power(gain)),
-                        .doppler = path->doppler / (plan->hop * plan->sps)};
+                        .doppler = path->doppler / (plan->hop * plan->sps),
+                        .id = path->id};
     }
     return count;
 }

@@ -98,6 +98,7 @@ void apgt_estimator_reset(apgt_estimator* estimator)
     apgt_estimator_hold_taps(estimator, false);
     apgt_distortion_reset(&estimator->distortion, estimator->done);
     apgt_quality_reset(&estimator->quality, estimator->done);
+    apgt_labels_forget(&estimator->labels);
 }
 
 apgt_estimator_config apgt_estimator_get_config(const apgt_estimator* estimator)

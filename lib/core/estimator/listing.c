@@ -35,8 +35,9 @@ int apgt_estimator_paths(apgt_estimator* estimator, apgt_path* paths, int capaci
 {
     const apgt_routes* routes = &estimator->routes;
     const apgt_route route = listed_route(estimator);
-    apgt_path_list list = {.paths = paths,
-                           .capacity = APGT_MIN(capacity, APGT_ESTIMATOR_MAX_PATHS),
+    apgt_path found[APGT_ESTIMATOR_MAX_PATHS];
+    apgt_path_list list = {.paths = found,
+                           .capacity = APGT_ESTIMATOR_MAX_PATHS,
                            .type = estimator->config.type,
                            .first_delay = -estimator->config.precursor};
     if (route != APGT_SPARSE)
@@ -44,7 +45,9 @@ int apgt_estimator_paths(apgt_estimator* estimator, apgt_path* paths, int capaci
     else
         apgt_path_list_add_model(&list, &routes->sparse.tracker.model,
                                  (double)(estimator->frozen ? routes->held.time : estimator->done));
-    return list.count;
+    apgt_label_paths(&estimator->labels, found, list.count, (double)estimator->done,
+                     apgt_estimator_reference_bandwidth(estimator));
+    return apgt_path_list_copy(&list, paths, capacity);
 }
 
 bool apgt_estimator_resolved(const apgt_estimator* estimator)

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "core/distortion/distortion.h"
+#include "core/paths/labels.h"
 #include "core/readout/echoes.h"
 #include "core/readout/limiter.h"
 #include "core/readout/quality.h"
@@ -19,6 +20,7 @@ struct apgt_estimator {
     apgt_quality quality;
     apgt_echoes echoes;
     apgt_spectrum spectrum;
+    apgt_labels labels;
     apgt_planar output;
     bool frozen;
     int64_t done; /* samples put out so far */

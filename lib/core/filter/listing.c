@@ -71,21 +71,23 @@ int apgt_filter_paths(apgt_filter* filter, apgt_path* paths, int capacity)
     apgt_filter_coefficients(filter, monitor->samples);
     unpack(filter, monitor->samples, monitor->values);
 
-    const bool measured = apgt_filter_reference_bandwidth(filter) > 0;
-    apgt_echoes_set_band(&monitor->echoes, measured ? monitor->spectrum.powers : NULL,
+    const double bandwidth = apgt_filter_reference_bandwidth(filter);
+    apgt_echoes_set_band(&monitor->echoes, bandwidth > 0 ? monitor->spectrum.powers : NULL,
                          APGT_SPECTRUM_SIZE);
     const double sent = monitor->quality.sent_level / APGT_CHUNK;
     const double noise =
         sent > 0 ? apgt_monitor_noise(monitor) * apgt_monitor_colour(monitor) / sent : 0;
-    apgt_path_list list = {.paths = paths,
-                           .capacity = APGT_MIN(capacity, APGT_ESTIMATOR_MAX_PATHS),
+    apgt_path found[APGT_ESTIMATOR_MAX_PATHS];
+    apgt_path_list list = {.paths = found,
+                           .capacity = APGT_ESTIMATOR_MAX_PATHS,
                            .type = filter->config.type,
                            .first_delay = -filter->config.precursor};
     apgt_list_taps(&list, &monitor->echoes,
                    &(apgt_tap_estimate){monitor->values, monitor->slopes,
                                         filter->engine.learner.length,
                                         noise * apgt_monitor_pace(filter).variance, age});
-    return list.count;
+    apgt_label_paths(&monitor->labels, found, list.count, (double)monitor->now, bandwidth);
+    return apgt_path_list_copy(&list, paths, capacity);
 }
 
 bool apgt_filter_resolved(apgt_filter* filter)

@@ -45,6 +45,7 @@ void apgt_monitor_reset(apgt_monitor* monitor)
     monitor->first_level = 0;
     monitor->lagged = monitor->last_error = 0;
     monitor->segment_count = monitor->main_tap = 0;
+    apgt_labels_forget(&monitor->labels);
 }
 
 void apgt_monitor_restart(apgt_monitor* monitor, const apgt_learner* learner, bool chose)

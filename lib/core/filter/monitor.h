@@ -6,6 +6,7 @@
 #pragma once
 
 #include "algorithm.h"
+#include "core/paths/labels.h"
 #include "core/readout/limiter.h"
 #include "core/readout/quality.h"
 #include "core/readout/spectrum.h"
@@ -57,6 +58,7 @@ typedef struct {
 
     apgt_spectrum spectrum;
     apgt_echoes echoes;
+    apgt_labels labels;
     float* samples;
     apgt_planar values, slopes;
 } apgt_monitor;

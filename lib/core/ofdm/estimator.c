@@ -49,6 +49,7 @@ apgt_ofdm* apgt_ofdm_create(const apgt_ofdm_config* config, apgt_error* error)
     for (size_t i = 0; i < sizeof symbols / sizeof(apgt_planar*); i++)
         *symbols[i] = apgt_planar_take(pool, APGT_COMPLEX, band->padded);
     ofdm->taps = apgt_planar_take(pool, APGT_COMPLEX, apgt_ofdm_tap_count(ofdm));
+    ofdm->labels = APGT_TAKE(pool, apgt_labels, 1);
     if (pool->failed) {
         apgt_ofdm_destroy(ofdm);
         apgt_fail_memory(error);
@@ -77,6 +78,7 @@ void apgt_ofdm_reset(apgt_ofdm* ofdm)
     ofdm->usual_error = ofdm->alarms = ofdm->absences = ofdm->suspects = 0;
     ofdm->lately = ofdm->just_now = (apgt_ofdm_energies){0};
     ofdm->locked = false;
+    apgt_labels_forget(ofdm->labels);
 }
 
 void apgt_ofdm_start_packet(apgt_ofdm* ofdm) { ofdm->sync.new_packet = true; }

@@ -37,15 +37,22 @@ int apgt_ofdm_paths(const apgt_ofdm* ofdm, apgt_path* paths, int capacity)
 {
     if (is_ambiguous(ofdm))
         return 0;
-    apgt_path_list list = {.paths = paths, .capacity = APGT_MAX(capacity, 0), .type = APGT_COMPLEX};
+    apgt_path found[APGT_MOST_PATHS];
+    apgt_path_list list = {.paths = found, .capacity = APGT_MOST_PATHS, .type = APGT_COMPLEX};
     const apgt_model* model = &ofdm->tracker.model;
-    const apgt_model shifted = shifted_model(ofdm, 0);
+    /* Ids go by the delays without the common timing, which jumps from packet to packet. */
+    const double timing = ofdm->sync.timing.value;
+    const apgt_model shifted = shifted_model(ofdm, timing);
     for (int k = 0; k < model->count; k++) {
         const apgt_echo* path = shifted.paths + k;
         if (apgt_is_listed(model, model->paths + k))
             apgt_path_list_add(&list, path->delay, path->gain[0], APGT_SYMBOL_TIME * path->gain[1]);
     }
-    return list.count;
+    apgt_label_paths(ofdm->labels, found, list.count,
+                     model->time / APGT_SYMBOL_TIME * ofdm->band.size, 0);
+    for (int k = 0; k < list.count; k++)
+        found[k].delay += timing;
+    return apgt_path_list_copy(&list, paths, capacity);
 }
 
 int apgt_ofdm_tap_count(const apgt_ofdm* ofdm) { return ofdm->band.num_taps + APGT_OFDM_PRECURSOR; }

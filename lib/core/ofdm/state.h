@@ -3,6 +3,7 @@
 #pragma once
 
 #include "blend.h"
+#include "core/paths/labels.h"
 #include "decisions.h"
 #include "refit.h"
 #include "sync.h"
@@ -37,6 +38,7 @@ struct apgt_ofdm {
     apgt_readings readings;
     apgt_planar known, received, response, prediction, scratch;
     apgt_planar taps; /* scratch for listing.c */
+    apgt_labels* labels;
 };
 
 /* The variance of a reading, from whichever gives most of the response. */

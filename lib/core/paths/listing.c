@@ -26,13 +26,13 @@ double apgt_path_list_least_power(const apgt_path_list* list)
                : INFINITY;
 }
 
-void apgt_path_list_add(apgt_path_list* list, double delay, double complex gain,
-                        double complex slope)
+apgt_path* apgt_path_list_add(apgt_path_list* list, double delay, double complex gain,
+                              double complex slope)
 {
     const bool real = list->type == APGT_REAL;
     gain = real ? creal(gain) : gain;
     if (!(apgt_power(gain) > apgt_path_list_least_power(list)))
-        return;
+        return NULL;
     apgt_path* paths = list->paths;
     if (list->count == list->capacity) {
         const int weakest = weakest_of(paths, list->count);
@@ -45,6 +45,21 @@ void apgt_path_list_add(apgt_path_list* list, double delay, double complex gain,
                             .gain = {creal(gain), cimag(gain)},
                             .power_db = 20 * log10(cabs(gain)),
                             .doppler = real ? 0 : cimag(slope / gain) / (2 * APGT_PI)};
+    return paths + at;
+}
+
+int apgt_path_list_copy(const apgt_path_list* list, apgt_path* paths, int capacity)
+{
+    int count = 0;
+    for (const apgt_path* path = list->paths; path < list->paths + list->count; path++) {
+        int stronger = 0;
+        for (const apgt_path* other = list->paths; other < list->paths + list->count; other++)
+            stronger +=
+                other < path ? other->power_db >= path->power_db : other->power_db > path->power_db;
+        if (stronger < capacity)
+            paths[count++] = *path;
+    }
+    return count;
 }
 
 bool apgt_is_listed(const apgt_model* model, const apgt_echo* path)

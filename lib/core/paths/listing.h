@@ -16,8 +16,13 @@ typedef struct {
 /* The power that a path must exceed to get in. */
 double apgt_path_list_least_power(const apgt_path_list* list);
 
-void apgt_path_list_add(apgt_path_list* list, double delay, double complex gain,
-                        double complex slope);
+/* Returns the entry, whose delay_rate may be set until the next is added; NULL if it is too weak.
+ */
+apgt_path* apgt_path_list_add(apgt_path_list* list, double delay, double complex gain,
+                              double complex slope);
+
+/* Writes the strongest, at most `capacity`, in order of delay, and returns how many. */
+int apgt_path_list_copy(const apgt_path_list* list, apgt_path* paths, int capacity);
 
 /* Whether a path stands out of its own noise, and is more than a flaw in a neighbour's pulse. */
 bool apgt_is_listed(const apgt_model* model, const apgt_echo* path);

@@ -109,8 +109,10 @@ APGT_TEST(one_training_is_enough_under_a_carrier_offset_and_clock_error)
             l.clock_error = sign * 1e-4;
             l.send(1, 40000, late_main_path).finish(22, sign * 1e-3);
             equalizer eq(l, 96);
+            const uint64_t id = eq.run(l, 10000).paths().at(1).id;
             ASSERT_NEAR(eq.run(l, 39000).status().carrier_offset, sign * 5e-4, 3e-5);
             ASSERT_NEAR(eq.paths().at(1).delay, 47 + sign * 7.8, 0.1);
+            CPPUNIT_ASSERT(id > 0 && eq.paths().at(1).id == id);
             ASSERT_BELOW(l.error_db(eq.run(l).soft, length), -19);
         }
 }

@@ -105,9 +105,13 @@ void bind_tracker(py::module& module)
         .def_readonly("power_db", &path::power_db, "20 log10 |gain|.")
         .def_readonly("doppler", &path::doppler,
                       "In hertz, or cycles per sample if no sample rate was given.")
+        .def_readonly("id", &path::id, "From 1 up. The path keeps it, also through a fade.")
+        .def_readonly("delay_rate", &path::delay_rate,
+                      "In seconds a second; 0 where that is not measured.")
         .def("__repr__", [](const path& self) {
-            return py::str("path(delay={:.6g}, gain={:.4g}, power_db={:.1f}, doppler={:.3g})")
-                .format(self.delay, self.gain, self.power_db, self.doppler);
+            return py::str(
+                       "path(delay={:.6g}, gain={:.4g}, power_db={:.1f}, doppler={:.3g}, id={})")
+                .format(self.delay, self.gain, self.power_db, self.doppler, self.id);
         });
     bind_readout<float>(module);
     bind_readout<gr_complex>(module);

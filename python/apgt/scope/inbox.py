@@ -43,6 +43,7 @@ class Trace:
         shown = np.sort(np.argsort(-paths[:, 1])[:MOST_PATHS])
         self.paths: Floats = paths[shown]
         self.path_delay, self.path_power_db, self.path_doppler = self.paths.T
+        self.path_ids = [report.paths[index].id for index in shown]
 
 
 @dataclass(frozen=True)

@@ -140,9 +140,10 @@ class Trend(Plot):
 
 class PathTable(QtWidgets.QTableWidget):
     def __init__(self) -> None:
-        super().__init__(0, 3)
-        self.setHorizontalHeaderLabels(["Delay", "Power", "Doppler"])
+        super().__init__(0, 4)
+        self.setHorizontalHeaderLabels(["Delay", "Power", "Doppler", "Id"])
         self.horizontalHeader().setSectionResizeMode(QtWidgets.QHeaderView.Stretch)
+        self.horizontalHeader().setSectionResizeMode(3, QtWidgets.QHeaderView.ResizeToContents)
         self.horizontalHeader().setDefaultAlignment(QtCore.Qt.AlignmentFlag.AlignRight)
         self.verticalHeader().hide()
         self.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + 8)
@@ -150,7 +151,7 @@ class PathTable(QtWidgets.QTableWidget):
         self.setSelectionMode(QtWidgets.QAbstractItemView.NoSelection)
         self.setFocusPolicy(QtCore.Qt.FocusPolicy.NoFocus)
         self.setShowGrid(False)
-        self.setMinimumWidth(250)
+        self.setMinimumWidth(280)
         self.setStyleSheet(
             f"QTableWidget {{background: {PANEL}; border: none;}}"
             "QTableWidget::item {padding-right: 6px;}"
@@ -163,11 +164,13 @@ class PathTable(QtWidgets.QTableWidget):
             (trace.path_power_db, ".1f"),
             (trace.path_doppler * sample_rate, "+.1e" if sample_rate == 1 else "+.1f")]
         self.setHorizontalHeaderLabels([f"Delay\n({delay.name})", "Power\n(dB)",
-                                        f"Doppler\n({frequency_unit(sample_rate).name})"])
+                                        f"Doppler\n({frequency_unit(sample_rate).name})", "Id"])
         self.setRowCount(len(trace.path_delay))
         for column, (values, style) in enumerate(columns):
             for row, value in enumerate(values):
                 self._cell(row, column).setText(plain(value, style))
+        for row, path_id in enumerate(trace.path_ids):
+            self._cell(row, 3).setText(str(path_id or ""))
 
     def _cell(self, row: int, column: int) -> QtWidgets.QTableWidgetItem:
         item = self.item(row, column)

@@ -137,7 +137,7 @@ def _rounded(values: Any, digits: int) -> Any:
 
 def _path_table(report: Report, alignment: Alignment) -> list[str]:
     rate = report.sample_rate
-    delays, gains, powers, dopplers = (np.array(column) for column in zip(*report.paths))
+    delays, gains, powers, dopplers, _ = (np.array(column) for column in zip(*report.paths))
     excess = delays - delays[0]
     unit = time_unit(excess[-1], rate)
     columns = {

@@ -100,8 +100,8 @@ class PathsWriter(Writer):
 
     _HEADER = ("format_version,sample_index,time,sample_rate,locked,snr_db,cancellation_db,"
                "delay_spread,bulk_delay,carrier_offset,path,delay,power_db,gain_real,gain_imag,"
-               "doppler\n")
-    _NO_PATH = ",,,,,"
+               "doppler,id\n")
+    _NO_PATH = ",,,,,,"
 
     def _file(self) -> IO[bytes]:
         file = self.files[0].file
@@ -120,6 +120,7 @@ class PathsWriter(Writer):
                           f"{bulk_delay:.12g}", _cells(alignment.carrier_offset * rate)])
         ends = [f"{index},{bulk_delay + path.delay:.12g},"
                 + _cells(path.power_db, path.gain.real, path.gain.imag, path.doppler)
+                + f",{path.id or ''}"
                 for index, path in enumerate(report.paths)]
         self._file().write("".join(f"{start},{end}\n" for end in ends or [self._NO_PATH]).encode())
 

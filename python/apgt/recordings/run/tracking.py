@@ -139,7 +139,7 @@ class Tracker:
     def _report(self, sample_index: int) -> Report:
         block = self._block
         taps = np.array(block.taps(), np.complex64 if self._received.is_complex else np.float32)
-        paths = tuple(Path(path.delay, path.gain, path.power_db, path.doppler)
+        paths = tuple(Path(path.delay, path.gain, path.power_db, path.doppler, path.id)
                       for path in block.paths())
         return Report(sample_index, block.first_delay(), taps, self._settings.sample_rate,
                       block.locked(), block.snr_db(), block.cancellation_db(),
