@@ -1,4 +1,4 @@
-pkg_check_modules(APGT_VECTOR REQUIRED IMPORTED_TARGET GLOBAL volk fftw3f gsl lapacke)
+pkg_check_modules(APGT_VECTOR REQUIRED IMPORTED_TARGET GLOBAL volk fftw3f gsl)
 target_link_libraries(apgt_objects PUBLIC PkgConfig::APGT_VECTOR)
 
 file(GLOB sources CONFIGURE_DEPENDS *.c)

@@ -6,13 +6,12 @@
  * The set-membership form acts only when the newest error exceeds epsilon. With
  * s = 1 - epsilon / |error|, it scales k by s, and e is s times that error and then zeros.
  */
-#include "core/common/numbers.h"
+#include "core/common/least_squares.h"
 #include "core/filter/algorithm.h"
-#include "kernels/solve.h"
 
 #include <math.h>
 
-/* Added to the diagonal as a share of it, to outweigh the rounding of a float Cholesky. */
+/* Added to the diagonal as a share of it, to outweigh the rounding of float products. */
 static const float ROUNDING = 1e-6F;
 
 /* What a step of 0 stands for. The set-membership form takes 1, which lands on the bound. */
@@ -21,7 +20,8 @@ static const float PLAIN_STEP = 0.2F;
 typedef struct {
     float* gains;
     float* scaled[APGT_TILE_ROWS];
-    float* matrix;
+    apgt_solver solver;
+    apgt_matrix normal;
     apgt_sparse solution; /* by age; the errors until it is solved */
     float* direction;
 } state;
@@ -41,22 +41,23 @@ static void set_gains(const apgt_learner* learner, float share)
         gains[i] = even + slope * gains[i];
 }
 
-/* Fills the columns from `first` that one tile covers: their real parts, or their imaginary. */
-static void fill_columns(const apgt_learner* learner, int first, int part)
+/* Fills the rows from `first` that one tile covers: their real parts, or their imaginary. */
+static void fill_rows(const apgt_learner* learner, int first, int part)
 {
     const state* self = learner->state;
     const int order = self->solution.count, type = learner->type;
-    for (int row = first; row < order; row += APGT_TILE_COLUMNS) {
+    double* plane = part == 0 ? self->normal.re : self->normal.im;
+    for (int column = first; column < order; column += APGT_TILE_COLUMNS) {
         const float* others[APGT_TILE_COLUMNS];
         for (int c = 0; c < APGT_TILE_COLUMNS; c++)
             others[c] = apgt_window_row(&learner->window,
-                                        self->solution.indices[APGT_MIN(row + c, order - 1)]);
+                                        self->solution.indices[APGT_MIN(column + c, order - 1)]);
         float tile[APGT_TILE_ROWS][APGT_TILE_COLUMNS];
         learner->window.kernels->dot_tile((const float* const*)self->scaled, others,
                                           learner->length * type, tile);
         for (int r = 0; r < APGT_TILE_ROWS && first + r < order; r++)
-            for (int c = 0; c < APGT_TILE_COLUMNS && row + c < order; c++)
-                self->matrix[((size_t)(first + r) * order + row + c) * type + part] = tile[r][c];
+            for (int c = 0; c < APGT_TILE_COLUMNS && column + c < order; c++)
+                plane[(first + r) * self->normal.stride + column + c] = tile[r][c];
     }
 }
 
@@ -66,27 +67,28 @@ static void fill_matrix(const apgt_learner* learner)
     const apgt_sample_type type = learner->type;
     const int order = self->solution.count;
     for (int first = 0; first < order; first += APGT_TILE_ROWS) {
-        const int columns = APGT_MIN(APGT_TILE_ROWS, order - first);
-        for (int r = 0; r < columns; r++)
+        const int rows = APGT_MIN(APGT_TILE_ROWS, order - first);
+        for (int r = 0; r < rows; r++)
             apgt_multiply(type, self->scaled[r],
                           apgt_window_row(&learner->window, self->solution.indices[first + r]),
                           self->gains, learner->length);
-        fill_columns(learner, first, 0);
+        fill_rows(learner, first, 0);
         if (type == APGT_REAL)
             continue;
-        /* The imaginary part of u conj(v) is the real dot product of u and i v. */
-        for (int r = 0; r < columns; r++)
+        /* The imaginary part of u conj(v) is the real dot product of -i u and v. */
+        for (int r = 0; r < rows; r++)
             for (int i = 0; i < learner->length; i++) {
                 float* sample = self->scaled[r] + 2 * i;
                 const float re = sample[0];
-                sample[0] = -sample[1];
-                sample[1] = re;
+                sample[0] = sample[1];
+                sample[1] = -re;
             }
-        fill_columns(learner, first, 1);
+        fill_rows(learner, first, 1);
     }
-    for (size_t i = 0; i < (size_t)order; i++) {
-        float* diagonal = self->matrix + i * (order + 1) * type;
-        *diagonal += ROUNDING * *diagonal + (float)learner->config->regularization;
+    for (int i = 0; i < order; i++) {
+        double* diagonal = apgt_matrix_diagonal(self->normal, i);
+        *diagonal += ROUNDING * *diagonal + learner->config->regularization;
+        apgt_matrix_set(self->normal, i, order, apgt_sample_at(type, self->solution.values, i));
     }
 }
 
@@ -112,8 +114,11 @@ static void learn(apgt_learner* learner)
                                                              learner->taps, learner->length));
     set_gains(learner, excess * (float)(1 + learner->config->proportion) / 2);
     fill_matrix(learner);
-    if (!apgt_solve_hermitian(type, self->matrix, self->solution.values, self->solution.count))
+    const int order = self->solution.count;
+    if (isnan(apgt_solve(&self->solver, self->normal, order)))
         return;
+    for (int i = 0; i < order; i++)
+        apgt_put_sample(type, self->solution.values, i, apgt_matrix_get(self->normal, i, order));
     apgt_window_combine(window, &self->solution, self->direction);
     apgt_multiply(type, self->direction, self->direction, self->gains, learner->length);
     const float own = set_membership ? 1 : PLAIN_STEP, given = (float)learner->config->step;
@@ -130,7 +135,8 @@ static void* create(const apgt_learner* learner, apgt_pool* pool)
         self->gains = APGT_TAKE(pool, float, learner->length);
         for (int r = 0; r < APGT_TILE_ROWS; r++)
             self->scaled[r] = apgt_take_samples(pool, learner->type, learner->length);
-        self->matrix = apgt_take_samples(pool, learner->type, (size_t)depth * depth);
+        apgt_solver_init(&self->solver, pool, depth + 1);
+        self->normal = apgt_matrix_take(pool, depth + 1, depth + 1);
         self->solution = apgt_take_sparse(pool, learner->type, depth);
         self->direction = apgt_take_samples(pool, learner->type, learner->length);
     }

@@ -21,3 +21,11 @@ void apgt_solver_init(apgt_solver* solver, apgt_pool* pool, int most_columns);
  * false, unless the column's diagonal has that sign.
  */
 bool apgt_sweep(apgt_solver* solver, apgt_matrix a, int size, int column, double sign);
+
+/*
+ * Solves for the first `order` columns, at a sixth of the cost of sweeping them. Reads only the
+ * upper triangle of that many rows, and leaves there the Cholesky factor, and in column `order` the
+ * coefficients. Returns the energy that they explain, or NaN unless the matrix is positive
+ * definite.
+ */
+double apgt_solve(const apgt_solver* solver, apgt_matrix a, int order);

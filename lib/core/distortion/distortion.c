@@ -31,6 +31,8 @@ void apgt_distortion_init(apgt_distortion* distortion, apgt_pool* pool, apgt_his
                                     .spectrum = APGT_TAKE(pool, float complex, size),
                                     .scratch = apgt_planar_take(pool, APGT_COMPLEX, size),
                                     .gram = apgt_matrix_take(pool, APGT_TERMS + 1, APGT_TERMS + 1)};
+    distortion->normal = apgt_matrix_take(pool, APGT_TERMS, APGT_TERMS);
+    apgt_solver_init(&distortion->solver, pool, APGT_TERMS);
     pool->failed |= !distortion->fft;
     distortion->residual = apgt_planar_take(pool, APGT_COMPLEX, distortion->longest);
     for (int k = 0; k < distortion->terms; k++)

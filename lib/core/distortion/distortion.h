@@ -6,6 +6,7 @@
  */
 #pragma once
 
+#include "core/common/least_squares.h"
 #include "core/history/history.h"
 #include "kernels/fft.h"
 #include "kernels/polynomial.h"
@@ -15,7 +16,7 @@ typedef struct {
     apgt_history* history;
     int terms; /* 0 if it is off */
     apgt_polynomial polynomial;
-    /* What earlier blocks have told of the terms after the linear one, in the lower triangle. */
+    /* What earlier blocks have told of the terms after the linear one, in the upper triangle. */
     double complex known[APGT_TERMS][APGT_TERMS];
     double image, distortion; /* powers, over that of the reference */
 
@@ -29,7 +30,8 @@ typedef struct {
     int size, longest; /* of the FFT, and of a block */
     float complex *response, *time, *spectrum;
     apgt_planar scratch, outputs[APGT_TERMS];
-    apgt_matrix gram;
+    apgt_matrix gram, normal;
+    apgt_solver solver;
 } apgt_distortion;
 
 /* Does nothing for an order of 1. */

@@ -84,23 +84,6 @@ static void find_gram(apgt_distortion* distortion)
     apgt_matrix_mirror(distortion->gram, terms + 1);
 }
 
-/* Gauss-Jordan elimination from row 1 on, of a Hermitian system whose last column is its right
- * side. That becomes the solution. Returns the energy that it explains. */
-static double eliminate(double complex (*system)[APGT_TERMS + 1], int terms)
-{
-    double explained = 0;
-    for (int i = 1; i < terms; i++) {
-        const double pivot = creal(system[i][i]);
-        explained += apgt_power(system[i][terms]) / pivot;
-        for (int j = i; j <= terms; j++)
-            system[i][j] /= pivot;
-        for (int row = 1; row < terms; row++)
-            for (int j = terms; row != i && j >= i; j--)
-                system[row][j] -= system[row][i] * system[i][j];
-    }
-    return explained;
-}
-
 /* The Gram matrix, less what the linear term explains, since that is the taps' to learn. */
 static double complex beyond_linear(apgt_matrix gram, int i, int j)
 {
@@ -108,21 +91,22 @@ static double complex beyond_linear(apgt_matrix gram, int i, int j)
                                              *apgt_matrix_diagonal(gram, 0);
 }
 
-/* Solves the block's equations with that share of what is known. Returns the energy explained. */
-static double solve(const apgt_distortion* distortion, double noise, double keep,
-                    double complex (*system)[APGT_TERMS + 1])
+/* Solves the block's equations, for the terms after the linear one, with that share of what is
+ * known. Returns the energy explained. */
+static double solve(const apgt_distortion* distortion, double noise, double keep)
 {
-    const apgt_matrix gram = distortion->gram;
+    const apgt_matrix gram = distortion->gram, normal = distortion->normal;
     const int terms = distortion->terms;
     for (int i = 1; i < terms; i++) {
-        for (int j = 1; j <= terms; j++)
-            system[i][j] = beyond_linear(gram, i, j) +
-                           (j < terms ? keep * noise * distortion->known[i][j] : 0);
+        for (int j = i; j <= terms; j++)
+            apgt_matrix_set(normal, i - 1, j - 1,
+                            beyond_linear(gram, i, j) +
+                                (j < terms ? keep * noise * distortion->known[i][j] : 0));
         const double energy = *apgt_matrix_diagonal(gram, i);
-        system[i][i] +=
+        *apgt_matrix_diagonal(normal, i - 1) +=
             energy * (ROUNDING + noise / (LARGEST_TERM * *apgt_matrix_diagonal(gram, 0))) + 1e-100;
     }
-    return eliminate(system, terms);
+    return apgt_solve(&distortion->solver, normal, terms - 1);
 }
 
 /* Corrects the coefficients, and says whether they were wrong by more than chance. */
@@ -130,20 +114,18 @@ static bool correct(apgt_distortion* distortion, int present)
 {
     const int terms = distortion->terms;
     const double left = creal(beyond_linear(distortion->gram, terms, terms));
-    double complex system[APGT_TERMS][APGT_TERMS + 1];
-    const double explained = solve(distortion, left / present, 0, system);
+    const double explained = solve(distortion, left / present, 0);
     const double noise = fmax(left - explained, ROUNDING * left) / (present - terms);
     const double surprise = explained / (SURPRISE * (terms - 1) * noise);
     /* Taps that were wrong have left the earlier blocks wrong too. */
     const double keep = (1 - 1 / MEMORY) / fmax(surprise, 1);
-    solve(distortion, noise, keep, system);
-    for (int i = 1; i < terms; i++)
-        if (!isfinite(apgt_power(system[i][terms])))
-            return false;
+    if (!isfinite(explained) || !isfinite(solve(distortion, noise, keep)))
+        return false;
     for (int i = 1; i < terms; i++) {
-        distortion->polynomial.re[i] += (float)creal(system[i][terms]);
-        distortion->polynomial.im[i] += (float)cimag(system[i][terms]);
-        for (int j = 1; j < terms; j++)
+        const double complex change = apgt_matrix_get(distortion->normal, i - 1, terms - 1);
+        distortion->polynomial.re[i] += (float)creal(change);
+        distortion->polynomial.im[i] += (float)cimag(change);
+        for (int j = i; j < terms; j++)
             distortion->known[i][j] =
                 keep * distortion->known[i][j] + beyond_linear(distortion->gram, i, j) / noise;
     }

@@ -2,7 +2,6 @@
 #include "guard.h"
 
 #include "core/common/numbers.h"
-#include "kernels/solve.h"
 
 #include <math.h>
 
@@ -30,6 +29,8 @@ void apgt_guard_init(apgt_guard* guard, apgt_pool* pool, apgt_sample_type type, 
     guard->held = apgt_take_samples(pool, type, length);
     guard->recent = apgt_take_samples(pool, type, length);
     guard->reference = apgt_latest_take(pool, type, BLOCK + ORDER * LAG);
+    guard->normal = apgt_matrix_take(pool, ORDER + 1, ORDER + 1);
+    apgt_solver_init(&guard->solver, pool, ORDER + 1);
     const double by_chance = pow(FAINT_BY_CHANCE, 1.0 / (length * (int)type));
     guard->faint_row_share = APGT_CLAMP(by_chance, FAINTEST_BY_CHANCE, FAINT_ROW);
 }
@@ -39,6 +40,8 @@ void apgt_guard_reset(apgt_guard* guard)
     *guard = (apgt_guard){.held = guard->held,
                           .recent = guard->recent,
                           .reference = guard->reference,
+                          .solver = guard->solver,
+                          .normal = guard->normal,
                           .faint_row_share = guard->faint_row_share,
                           .first_block = true};
     apgt_latest_clear(&guard->reference);
@@ -85,21 +88,16 @@ double apgt_guard_novelty(const apgt_guard* guard, int lag)
     const apgt_sample_type type = reference->type;
     const float* now = reference->newest;
     const float power = apgt_energy(type, now, BLOCK);
-    float matrix[ORDER * ORDER * APGT_COMPLEX], overlaps[ORDER * APGT_COMPLEX];
-    float weights[ORDER * APGT_COMPLEX];
     for (int i = 0; i < ORDER; i++) {
         const float* earlier = now + (i + 1) * lag * (int)type;
-        apgt_put_sample(type, overlaps, i, apgt_dot_conjugate(type, now, earlier, BLOCK));
-        for (int j = i; j < ORDER; j++)
-            apgt_put_sample(
-                type, matrix, i * ORDER + j,
-                apgt_dot_conjugate(type, earlier, now + (j + 1) * lag * (int)type, BLOCK) +
-                    (i == j ? ridge * power : 0));
+        for (int j = i; j <= ORDER; j++) {
+            const float* other = j < ORDER ? now + (j + 1) * lag * (int)type : now;
+            apgt_matrix_set(guard->normal, i, j,
+                            apgt_dot_conjugate(type, other, earlier, BLOCK) +
+                                (i == j ? ridge * power : 0));
+        }
     }
-    apgt_copy_samples(type, weights, overlaps, ORDER);
-    if (!(power > 0) || !apgt_solve_hermitian(type, matrix, weights, ORDER))
-        return NAN;
-    return 1 - crealf(apgt_dot_conjugate(type, weights, overlaps, ORDER)) / power;
+    return power > 0 ? 1 - apgt_solve(&guard->solver, guard->normal, ORDER) / power : NAN;
 }
 
 static void judge_block(apgt_guard* guard)

@@ -8,6 +8,7 @@
 #pragma once
 
 #include "algorithm.h"
+#include "core/common/least_squares.h"
 
 /* Sums over one block of usable rows. */
 typedef struct {
@@ -20,6 +21,8 @@ typedef struct {
     float* recent; /* the taps at the start of this block */
     int64_t held_time, recent_time;
     apgt_latest reference;
+    apgt_solver solver;
+    apgt_matrix normal; /* of the reference's prediction from its own past */
     double faint_row_share;
 
     apgt_guard_block block;

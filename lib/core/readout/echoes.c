@@ -37,6 +37,8 @@ static double misfit(const apgt_echoes* fit) { return crealf(inner(&fit->rest, &
 void apgt_echoes_init(apgt_echoes* fit, apgt_pool* pool)
 {
     fit->kernels = APGT_KERNELS(dense);
+    apgt_solver_init(&fit->solver, pool, UNKNOWNS + 1);
+    fit->normal = apgt_matrix_take(pool, UNKNOWNS + 1, UNKNOWNS + 1);
     fit->fft = apgt_fft_create(SIZE);
     pool->failed |= !fit->fft;
     fit->samples = APGT_TAKE(pool, float, 2 * SIZE);
@@ -107,23 +109,6 @@ static double strongest_delay(apgt_echoes* fit)
     return (double)best * BINS / SIZE;
 }
 
-/* Solves a x = b in place for a positive definite a, of which only the upper half is read. */
-static void solve(double a[UNKNOWNS][UNKNOWNS], double* b, int count)
-{
-    for (int i = 0; i < count; i++)
-        for (int row = i + 1; row < count; row++) {
-            const double factor = a[i][row] / a[i][i];
-            for (int column = row; column < count; column++)
-                a[row][column] -= factor * a[i][column];
-            b[row] -= factor * b[i];
-        }
-    for (int i = count - 1; i >= 0; i--) {
-        for (int column = i + 1; column < count; column++)
-            b[i] -= a[i][column] * b[column];
-        b[i] /= a[i][i];
-    }
-}
-
 /* One damped Gauss-Newton step on the gains and delays of the last `count` echoes. */
 static void improve(apgt_echoes* fit, int count, double damping)
 {
@@ -138,14 +123,20 @@ static void improve(apgt_echoes* fit, int count, double damping)
             derivatives[3 * i + 2].bins[bin] =
                 (float)(-2 * APGT_PI * frequency(bin)) * turned * echoes[i].gain;
         }
-    double normal[UNKNOWNS][UNKNOWNS] = {{0}}, step[UNKNOWNS] = {0};
-    for (int i = 0; i < 3 * count; i++) {
-        for (int j = i; j < 3 * count; j++)
-            normal[i][j] = crealf(inner(derivatives + i, derivatives + j));
-        normal[i][i] = normal[i][i] * (1 + damping) + 1e-30;
-        step[i] = crealf(inner(derivatives + i, &fit->rest));
+    const int order = 3 * count;
+    const apgt_matrix normal = fit->normal;
+    for (int i = 0; i < order; i++) {
+        for (int j = i; j <= order; j++)
+            apgt_matrix_set(
+                normal, i, j,
+                crealf(inner(derivatives + i, j < order ? derivatives + j : &fit->rest)));
+        *apgt_matrix_diagonal(normal, i) = *apgt_matrix_diagonal(normal, i) * (1 + damping) + 1e-30;
     }
-    solve(normal, step, 3 * count);
+    if (isnan(apgt_solve(&fit->solver, normal, order)))
+        return;
+    double step[UNKNOWNS] = {0};
+    for (int i = 0; i < order; i++)
+        step[i] = creal(apgt_matrix_get(normal, i, order));
     for (int i = 0; i < count; i++) {
         add(fit, &fit->rest, &echoes[i].unit, echoes[i].gain);
         echoes[i].gain += CMPLXF(step[3 * i], step[3 * i + 1]);

@@ -5,7 +5,7 @@
  */
 #pragma once
 
-#include "core/common/signals.h"
+#include "core/common/least_squares.h"
 #include "kernels/dense.h"
 #include "kernels/fft.h"
 
@@ -28,6 +28,8 @@ typedef struct {
 
 typedef struct {
     const apgt_dense_kernels* kernels;
+    apgt_solver solver;
+    apgt_matrix normal;
     apgt_fft* fft;
     float *samples, *transform;
     float weights[APGT_ECHO_BINS];
