@@ -38,7 +38,7 @@ void apgt_monitor_reset(apgt_monitor* monitor)
     monitor->chunk = (apgt_chunk_sums){0};
     monitor->offset = (apgt_offset){0};
     apgt_limiter_reset(&monitor->limiter, monitor->values.im ? APGT_COMPLEX : APGT_REAL);
-    monitor->allowance = 0;
+    monitor->allowance = monitor->excess = 0;
     apgt_quality_reset(&monitor->quality, monitor->now);
     monitor->powers[0] = monitor->powers[1] = monitor->powers[2] = monitor->weight = 0;
     monitor->clock = 0;

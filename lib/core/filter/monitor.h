@@ -36,6 +36,7 @@ typedef struct {
     apgt_offset offset;
     apgt_limiter limiter;
     float allowance;
+    float excess; /* a CUSUM of the power that the prediction has added to the output */
     apgt_quality quality;
     apgt_scalar last_error;
     /* Decaying sums: the energies of the reference, what was received and the error, and so on. */

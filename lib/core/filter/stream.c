@@ -8,6 +8,8 @@ static const double DIVERGED_POWER = 1e36;
 static const float FIRST_ECHO_RATIO = 1e6F;
 /* The screen revises its level late, so a sample this near a recent good one is good too. */
 static const float CREST = 8;
+/* Over any run, the residual may be 1 dB above what was received, and one allowance beyond that. */
+static const float TOLERANCE = 1.25F;
 
 /*
  * Copies one item, or zeros if it is bad, and returns whether it was. A rise that the screen takes
@@ -112,7 +114,14 @@ static apgt_scalar note_outcome(apgt_filter* filter, apgt_scalar received, apgt_
     chunk->error += error;
     chunk->lagged += apgt_times(error, conjf(monitor->last_error));
     monitor->last_error = error;
-    return !filter->untuned || after <= 2 * before + monitor->allowance ? prediction : 0;
+    if (!filter->untuned)
+        return prediction;
+    /* As an echo dies away, a run of samples that are each allowed could outweigh all of it. */
+    const float owed = monitor->excess - TOLERANCE * before;
+    const bool allowed =
+        after <= 2 * before + monitor->allowance && owed + after <= APGT_MAX(monitor->allowance, 0);
+    monitor->excess = APGT_MAX(owed + (allowed ? after : before), 0);
+    return allowed ? prediction : 0;
 }
 
 static void note_reference(apgt_filter* filter)

@@ -221,10 +221,14 @@ APGT_TEST(unrelated_streams_give_no_lock_and_are_left_alone)
 
 APGT_TEST(the_residual_is_never_3_db_louder)
 {
-    for (unsigned seed = 0; seed < 2 * pattern_count; seed++) {
+    // In these first ones the reference stops, and wrong taps predict more than the dying echo.
+    std::vector<unsigned> seeds = {40, 62, 106, 128};
+    for (unsigned seed = 0; seed < 2 * pattern_count; seed++)
+        seeds.push_back(seed);
+    for (const unsigned seed : seeds) {
         const auto then = pattern(seed % pattern_count);
         scene s(APGT_COMPLEX, waveform::white, fading, 30, 16384, seed,
-                sending(seed, pattern(seed / 2), 5000, then));
+                sending(seed, pattern(seed / 2 % pattern_count), 5000, then));
         s.change(11000, [&](sample y) { return (seed % 2 ? -1 : 0.3) * y; });
         const signal left = filter(apgt_filter_untuned(s.type, 128)).run(s.reference, s.received);
         for (size_t n = 0; n < left.size(); n += 256)
