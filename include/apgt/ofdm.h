@@ -21,6 +21,7 @@ enum {
     APGT_OFDM_MIN_FFT_LEN = 8,
     APGT_OFDM_MAX_FFT_LEN = 1 << 16,
     APGT_OFDM_MAX_POINTS = 4096,
+    APGT_OFDM_MAX_PATTERN = 4096,
     /** The taps start this many samples before delay 0. */
     APGT_OFDM_PRECURSOR = 16
 };
@@ -32,6 +33,11 @@ typedef struct {
     /** The constellation of the data, which is copied. With no points, only pilots are used. */
     const float* points;
     int point_count;
+    /**
+     * If the known symbols repeat within so many, and slip against the received ones, their place
+     * is found again. Twice that many are stored. The default, 0, makes no such search.
+     */
+    int longest_pattern;
 } apgt_ofdm_config;
 
 /** The quality of the estimate over the last thousand or so known carriers. */
@@ -71,8 +77,8 @@ APGT_API void apgt_ofdm_process(apgt_ofdm* ofdm, const float* known, const float
                                 float* response, float* equalized, size_t count);
 
 /**
- * Says that the next symbol starts a packet, with a phase, timing and carrier offset of its own.
- * Large jumps are found without this.
+ * Says that the next symbol starts a packet, with a gain, phase, timing and carrier offset of its
+ * own. If that symbol is a preamble of another channel, the estimate starts afresh.
  */
 APGT_API void apgt_ofdm_start_packet(apgt_ofdm* ofdm);
 
@@ -90,6 +96,8 @@ APGT_API int apgt_ofdm_paths(const apgt_ofdm* ofdm, apgt_path* paths, int capaci
 APGT_API apgt_ofdm_status apgt_ofdm_get_status(const apgt_ofdm* ofdm);
 /** The same as in the status, and quick enough to ask after every symbol. */
 APGT_API bool apgt_ofdm_locked(const apgt_ofdm* ofdm);
+/** The symbols by which `known` is delayed, to undo a slip. A reset keeps this. */
+APGT_API int apgt_ofdm_pilot_lag(const apgt_ofdm* ofdm);
 APGT_API uint64_t apgt_ofdm_bad_samples(const apgt_ofdm* ofdm);
 
 #ifdef __cplusplus

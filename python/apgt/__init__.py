@@ -19,9 +19,11 @@ _PYTHON_BLOCKS = {
     "channel_statistics": ".recordings.results.statistics",
     "log_sink_c": ".recordings.results.log_sink",
     "log_sink_f": ".recordings.results.log_sink",
+    "ofdm_rx": ".ofdm_receiver",
 }
 
 if _typing.TYPE_CHECKING:
+    from .ofdm_receiver import ofdm_rx as ofdm_rx  # noqa: F401
     from .recordings.results.log_sink import log_sink_c as log_sink_c  # noqa: F401
     from .recordings.results.log_sink import log_sink_f as log_sink_f  # noqa: F401
     from .recordings.results.statistics import channel_statistics as channel_statistics  # noqa

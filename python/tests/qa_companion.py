@@ -22,9 +22,10 @@ PROBES = {"int": ["-1", "0", "1", "3 * 10**9"], "real": ["-1", "0", "1", "1e9"],
 ITEMS = 3000
 CATEGORIES = ["Channel Estimation", "Displays and Logs", "OFDM", "Simulation",
               "Thresholds and Regression", "Tunable Filters to Compare"]
-COMPLEX_ONLY = ["apgt_ofdm_estimator", "apgt_equalizer"]
+COMPLEX_ONLY = ["apgt_ofdm_estimator", "apgt_ofdm_rx", "apgt_equalizer"]
 # GNU Radio 3.10.5 cannot generate C++ for a Constellation Object, which the equalizers need.
-PYTHON_ONLY = ["apgt_channel_scope", "apgt_log_sink", "apgt_ofdm_equalizer", "apgt_equalizer"]
+PYTHON_ONLY = ["apgt_channel_scope", "apgt_log_sink", "apgt_ofdm_equalizer", "apgt_ofdm_rx",
+               "apgt_equalizer"]
 
 PLATFORM = Platform(name="Companion", prefs=gr.prefs(), version=gr.version(),
                     version_parts=(gr.major_version(), gr.api_version(), gr.minor_version()))

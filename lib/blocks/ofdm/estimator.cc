@@ -16,6 +16,9 @@ namespace
 // Scattered pilots take some symbols to cover their carriers, and until then are ambiguous.
 constexpr int ambiguous_symbols = 64;
 
+// The search stores twice as many symbols, which is up to 8 MB at the usual sizes.
+int longest_pattern(int fft_len) { return std::clamp((1 << 19) / fft_len, 16, 1024); }
+
 class estimator_block final : public receiver_impl<ofdm_estimator_cc, apgt_ofdm>
 {
 public:
@@ -25,7 +28,8 @@ public:
         : gr::sync_block("ofdm_estimator_cc",
                          gr::io_signature::make(2, 2, int(fft_len * sizeof(gr_complex))),
                          gr::io_signature::make(0, 2, int(fft_len * sizeof(gr_complex)))),
-          receiver_impl(make_ofdm(fft_len, num_taps, constellation), sample_rate, report_interval),
+          receiver_impl(make_ofdm(fft_len, num_taps, constellation, longest_pattern(fft_len)),
+                        sample_rate, report_interval),
           d_fft_len(fft_len), d_num_taps(num_taps), d_period(int64_t(fft_len) + cp_len),
           d_packet_tag(packet_tag.empty() ? pmt::PMT_NIL : pmt::intern(packet_tag))
     {
@@ -77,6 +81,10 @@ public:
                               out.size() > 1 ? symbol(static_cast<float*>(out[1])) : nullptr, 1);
             d_symbols++;
             tag_lock(apgt_ofdm_locked(core()), start + n, out.size());
+            if (const int lag = apgt_ofdm_pilot_lag(core()); lag != std::exchange(d_lag, lag))
+                d_logger->warn("the pilots had slipped against the received symbols; found their "
+                               "place in the pattern again, at a lag of {} symbols",
+                               lag);
             if (d_symbols % ambiguous_symbols == 0)
                 warn_of_ambiguity();
             if (interval > 0 && d_symbols % interval == 0)
@@ -130,6 +138,7 @@ private:
     const int64_t d_period;
     const pmt::pmt_t d_packet_tag;
     uint64_t d_symbols = 0; // nitems_read starts again when a flowgraph is reconfigured
+    int d_lag = 0;
     bool d_was_ambiguous = true, d_warned_of_ambiguity = false;
 };
 

@@ -71,12 +71,14 @@ void pilot_pattern::write(uint64_t index, gr_complex* symbol) const
 }
 
 core_ptr<apgt_ofdm> make_ofdm(int fft_len, int num_taps,
-                              const gr::digital::constellation_sptr& constellation)
+                              const gr::digital::constellation_sptr& constellation,
+                              int longest_pattern)
 {
     const auto points = constellation ? points_of(constellation) : std::vector<gr_complex>();
     auto config = apgt_ofdm_defaults(fft_len, num_taps);
     config.points = floats(points.data());
     config.point_count = int(points.size());
+    config.longest_pattern = longest_pattern;
     return make_core(apgt_ofdm_create, apgt_ofdm_destroy, &config);
 }
 

@@ -42,6 +42,7 @@ private:
 
 /// constellation may be null.
 core_ptr<apgt_ofdm> make_ofdm(int fft_len, int num_taps,
-                              const gr::digital::constellation_sptr& constellation);
+                              const gr::digital::constellation_sptr& constellation,
+                              int longest_pattern = 0);
 
 } // namespace gr::apgt

@@ -63,6 +63,33 @@ void apgt_band_alias(const apgt_band* band, double reach, const int32_t* carrier
 
 static uint32_t angle(double turns) { return (uint32_t)llround((turns - floor(turns)) * 0x1p32); }
 
+/* The exponent for one sample of delay, less its real part at the lower edge. */
+static float complex loss_at(apgt_loss loss, double x)
+{
+    const double low = sqrt(loss.start), root = sqrt(x + loss.start);
+    const double skin = loss.skin * (sqrt(1 + loss.start) + low);
+    return CMPLXF(-loss.nepers * (skin * (root - low) + (1 - loss.skin) * x),
+                  -loss.nepers * skin * root);
+}
+
+/* A lossy path keeps a mean power of 1, so that its gain means what it does without loss. */
+static void attenuate(const apgt_band* band, float delay, const int32_t* carriers, int filters,
+                      const apgt_planar* out, int count)
+{
+    enum { POINTS = 32 };
+    float power = 1e-30F;
+    for (int i = 0; i < POINTS; i++)
+        power += expf(2 * delay * crealf(loss_at(band->loss, (i + 0.5) / POINTS))) / POINTS;
+    for (int n = 0; n < count; n++) {
+        const float complex exponent = loss_at(band->loss, (double)carriers[n] / band->size + 0.5);
+        const float complex factor = cexpf(delay * exponent) / sqrtf(power);
+        for (int i = 0; i < filters; i++)
+            apgt_planar_set(out[i], n,
+                            apgt_times(factor, apgt_planar_get(out[i], n)) +
+                                (i == 1 ? apgt_times(exponent, apgt_planar_get(*out, n)) : 0));
+    }
+}
+
 void apgt_band_path(const apgt_band* band, double delay, apgt_comb comb, int filters,
                     const apgt_planar* out, int count)
 {
@@ -70,6 +97,8 @@ void apgt_band_path(const apgt_band* band, double delay, apgt_comb comb, int fil
     const apgt_carrier_path path = {angle((band->origin - delay) / band->size), cosf(wrap),
                                     sinf(wrap), (float)(2 * APGT_PI / band->size)};
     band->kernels->path(&path, comb, filters, out, count);
+    if (band->loss.nepers > 0 && delay > band->origin)
+        attenuate(band, (float)(delay - band->origin), comb.carriers, filters, out, count);
 }
 
 void apgt_band_shift(const apgt_band* band, apgt_shift shift, int sign, const int32_t* carriers,

@@ -21,6 +21,16 @@ enum {
     APGT_ROLLOFF_POINTS = 512
 };
 
+/*
+ * The loss of a cable, which grows with a path's delay. At x from 0 to 1 across the band, the skin
+ * effect adds (1 + i) sqrt(x + start) to the exponent, and the dielectric adds x.
+ */
+typedef struct {
+    double nepers; /* from edge to edge, for each sample of delay; 0 if there is no loss */
+    double start;  /* the lowest frequency, over the band's width */
+    double skin;   /* the skin effect's share of the nepers */
+} apgt_loss;
+
 typedef struct {
     const apgt_planar_kernels* planar;
     const apgt_carrier_kernels* kernels;
@@ -29,6 +39,7 @@ typedef struct {
     /* The model's delays run from 0 to span - 1, and this one is a delay of 0. There is room on
      * either side, since they stay put while the FFT window moves. */
     int span, origin;
+    apgt_loss loss;
     int32_t* carriers; /* all, in order */
     float *ones, *zeros;
     float rolloff[APGT_ROLLOFF_POINTS + 2];
@@ -91,6 +102,15 @@ static inline void apgt_readings_add(apgt_readings* readings, int carrier, float
     readings->weights[n] = size;
     readings->values.re[n] = (a * crealf(received) + b * cimagf(received)) / size;
     readings->values.im[n] = (a * cimagf(received) - b * crealf(received)) / size;
+}
+
+/* Adds reading n of some others, which may lie in the same arrays. */
+static inline void apgt_readings_keep(apgt_readings* readings, const apgt_readings* from, int n)
+{
+    const int to = readings->present++;
+    readings->carriers[to] = from->carriers[n];
+    readings->weights[to] = from->weights[n];
+    apgt_planar_set(readings->values, to, apgt_planar_get(from->values, n));
 }
 
 void apgt_readings_pad(apgt_readings* readings);

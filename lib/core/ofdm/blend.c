@@ -19,6 +19,12 @@ void apgt_blend_reset(apgt_blend* blend)
 
 void apgt_blend_rejudge(apgt_blend* blend) { blend->share = blend->along = blend->apart = 0; }
 
+void apgt_blend_prefer(apgt_blend* blend, int readings)
+{
+    blend->share = blend->awake;
+    blend->along = blend->apart = readings / MEMORY;
+}
+
 void apgt_blend_wake(apgt_blend* blend, apgt_record* record, double change, double noise,
                      double timing)
 {

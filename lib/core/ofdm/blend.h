@@ -24,6 +24,9 @@ void apgt_blend_rejudge(apgt_blend* blend);
 void apgt_blend_wake(apgt_blend* blend, apgt_record* record, double change, double noise,
                      double timing);
 
+/* Gives it the whole share, until it loses that. */
+void apgt_blend_prefer(apgt_blend* blend, int readings);
+
 /* Turns what the paths give on some carriers, at those weights, into the blend. */
 void apgt_blend_apply(const apgt_blend* blend, const int32_t* carriers, const float* weights,
                       apgt_planar paths, apgt_planar out, int count);

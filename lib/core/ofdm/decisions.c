@@ -17,6 +17,7 @@ void apgt_decisions_init(apgt_decisions* decisions, apgt_pool* pool, const apgt_
                                   .points = apgt_planar_take(pool, APGT_COMPLEX, point_count),
                                   .point_count = point_count,
                                   .margin = INFINITY,
+                                  .readings = apgt_readings_take(pool, band->padded),
                                   .occupancy = APGT_TAKE(pool, float, band->size),
                                   .equalized = apgt_planar_take(pool, APGT_COMPLEX, band->padded),
                                   .nearest = apgt_planar_take(pool, APGT_COMPLEX, band->padded)};
@@ -48,12 +49,12 @@ bool apgt_decisions_add(apgt_decisions* decisions, apgt_planar received, apgt_pl
     band->kernels->divide(received, response, decisions->equalized, band->padded);
     band->kernels->nearest(decisions->points, decisions->point_count, decisions->equalized,
                            decisions->nearest, band->padded);
-    const int pilots = readings->present;
     const double precision = 1 / error, choice = log(decisions->point_count);
+    apgt_readings all = decisions->readings;
     double missed = 0;
     for (int n = 0, pilot = 0; n < band->size; n++) {
-        if (pilot < pilots && readings->carriers[pilot] == band->carriers[n]) {
-            pilot++;
+        if (pilot < readings->present && readings->carriers[pilot] == band->carriers[n]) {
+            apgt_readings_keep(&all, readings, pilot++);
             continue;
         }
         const float complex value = apgt_planar_get(decisions->equalized, n);
@@ -65,10 +66,12 @@ bool apgt_decisions_add(apgt_decisions* decisions, apgt_planar received, apgt_pl
         if (!(odds > 0 && snr * decisions->margin > RELIABLE) || point == 0 || value == 0)
             continue;
         missed += APGT_MIN(miss, 4 * decisions->margin);
-        apgt_readings_add(readings, band->carriers[n], point, apgt_planar_get(received, n));
+        apgt_readings_add(&all, band->carriers[n], point, apgt_planar_get(received, n));
     }
-    if (!(missed < MOST_MISS * decisions->margin * (readings->present - pilots)))
-        readings->present = pilots;
-    apgt_readings_pad(readings);
-    return readings->present > pilots;
+    if (!(missed < MOST_MISS * decisions->margin * (all.present - readings->present)))
+        return false;
+    apgt_readings_pad(&all);
+    decisions->readings = apgt_readings_at(*readings, 0, 0, 0);
+    *readings = all;
+    return true;
 }

@@ -27,6 +27,8 @@ apgt_ofdm* apgt_ofdm_create(const apgt_ofdm_config* config, apgt_error* error)
     if (!apgt_check_int(error, "fft_len", config->fft_len, APGT_OFDM_MIN_FFT_LEN,
                         APGT_OFDM_MAX_FFT_LEN) ||
         !apgt_check_int(error, "num_taps", config->num_taps, 1, config->fft_len) ||
+        !apgt_check_int(error, "longest_pattern", config->longest_pattern, 0,
+                        APGT_OFDM_MAX_PATTERN) ||
         !check_points(config, error))
         return NULL;
     apgt_ofdm* ofdm = calloc(1, sizeof *ofdm);
@@ -43,6 +45,8 @@ apgt_ofdm* apgt_ofdm_create(const apgt_ofdm_config* config, apgt_error* error)
     apgt_ofdm_tracker_init(&ofdm->tracker, pool);
     apgt_ofdm_dense_init(&ofdm->blend.dense, pool, band);
     apgt_decisions_init(&ofdm->decisions, pool, band, config->points, config->point_count);
+    apgt_wiener_init(&ofdm->wiener, pool, band);
+    apgt_pattern_init(&ofdm->pattern, pool, band->size, config->longest_pattern);
     ofdm->readings = apgt_readings_take(pool, band->padded);
     apgt_planar* symbols[] = {&ofdm->known, &ofdm->received, &ofdm->response, &ofdm->prediction,
                               &ofdm->scratch};
@@ -64,12 +68,16 @@ void apgt_ofdm_destroy(apgt_ofdm* ofdm)
     if (!ofdm)
         return;
     apgt_band_free(&ofdm->band);
+    apgt_wiener_free(&ofdm->wiener);
     apgt_pool_free(&ofdm->pool);
     free(ofdm);
 }
 
 void apgt_ofdm_reset(apgt_ofdm* ofdm)
 {
+    ofdm->level = 1;
+    ofdm->band.loss = (apgt_loss){0};
+    ofdm->echoes.reach = 0;
     ofdm->record.count = 0;
     apgt_ofdm_refit_reset(&ofdm->refit, &ofdm->tracker, 0);
     apgt_blend_reset(&ofdm->blend);
@@ -84,5 +92,7 @@ void apgt_ofdm_reset(apgt_ofdm* ofdm)
 void apgt_ofdm_start_packet(apgt_ofdm* ofdm) { ofdm->sync.new_packet = true; }
 
 bool apgt_ofdm_locked(const apgt_ofdm* ofdm) { return ofdm->locked; }
+
+int apgt_ofdm_pilot_lag(const apgt_ofdm* ofdm) { return ofdm->pattern.lag; }
 
 uint64_t apgt_ofdm_bad_samples(const apgt_ofdm* ofdm) { return ofdm->bad_samples; }

@@ -6,12 +6,15 @@
 
 #include <math.h>
 
+/* Paths within this many samples can grow against each other, to fit a shape that is no echo. They
+ * are listed as one once either has so many times the power of the whole channel. */
+static const double UNRESOLVED = 2, LOUDEST = 1.5;
+
 /* The paths with delays that count from the first tap. */
-static apgt_model shifted_model(const apgt_ofdm* ofdm, double first_delay)
+static apgt_model shifted_model(const apgt_ofdm* ofdm, apgt_model model, double first_delay)
 {
     const apgt_sync* sync = &ofdm->sync;
-    const double complex turn = cexp(I * sync->phase.value);
-    apgt_model model = ofdm->tracker.model;
+    const double complex turn = ofdm->level * cexp(I * sync->phase.value);
     for (apgt_echo* path = model.paths; path < model.paths + model.count; path++) {
         path->delay += sync->timing.value - ofdm->band.origin - first_delay;
         path->gain[0] *= turn;
@@ -33,23 +36,59 @@ static bool is_ambiguous(const apgt_ofdm* ofdm)
     return unambiguous_span(ofdm) < ofdm->band.num_taps;
 }
 
+/* The power of the whole channel: at the last symbol, or on average if that is more. */
+static double channel_power(const apgt_ofdm* ofdm)
+{
+    const apgt_record* record = &ofdm->record;
+    const apgt_readings last = apgt_record_readings(record, record->symbols + record->count - 1);
+    return fmax(
+        ofdm->tracker.received / (ofdm->tracker.excitation + 1e-100),
+        apgt_planar_energy(ofdm->band.planar, last.values, last.count) /
+            apgt_planar_energy(ofdm->band.planar, (apgt_planar){last.weights, NULL}, last.count));
+}
+
+/* Joins a path that is over that power to its nearest neighbour, and says whether there was one. */
+static bool join_loudest(apgt_model* model, double most)
+{
+    apgt_echo *loud = model->paths, *near = NULL, *end = loud + model->count;
+    for (apgt_echo* path = model->paths; path < end; path++)
+        loud = apgt_power(path->gain[0]) > apgt_power(loud->gain[0]) ? path : loud;
+    for (apgt_echo* path = model->paths; path < end; path++)
+        if (path != loud &&
+            fabs(path->delay - loud->delay) < (near ? fabs(near->delay - loud->delay) : UNRESOLVED))
+            near = path;
+    if (!near || apgt_power(loud->gain[0]) < most)
+        return false;
+    const double share = cabs(near->gain[0]) / (cabs(near->gain[0]) + cabs(loud->gain[0]));
+    loud->delay += share * (near->delay - loud->delay);
+    loud->gain[0] += near->gain[0];
+    loud->gain[1] += near->gain[1];
+    loud->power = apgt_power(loud->gain[0]);
+    loud->variance[0] = 0;
+    apgt_model_remove(model, (int)(near - model->paths));
+    return true;
+}
+
 int apgt_ofdm_paths(const apgt_ofdm* ofdm, apgt_path* paths, int capacity)
 {
     if (is_ambiguous(ofdm))
         return 0;
     apgt_path found[APGT_MOST_PATHS];
     apgt_path_list list = {.paths = found, .capacity = APGT_MOST_PATHS, .type = APGT_COMPLEX};
-    const apgt_model* model = &ofdm->tracker.model;
+    apgt_model model = ofdm->tracker.model;
+    const double most = LOUDEST * channel_power(ofdm);
+    while (join_loudest(&model, most)) {
+    }
     /* Ids go by the delays without the common timing, which jumps from packet to packet. */
     const double timing = ofdm->sync.timing.value;
-    const apgt_model shifted = shifted_model(ofdm, timing);
-    for (int k = 0; k < model->count; k++) {
+    const apgt_model shifted = shifted_model(ofdm, model, timing);
+    for (int k = 0; k < model.count; k++) {
         const apgt_echo* path = shifted.paths + k;
-        if (apgt_is_listed(model, model->paths + k))
+        if (apgt_is_listed(&model, model.paths + k))
             apgt_path_list_add(&list, path->delay, path->gain[0], APGT_SYMBOL_TIME * path->gain[1]);
     }
     apgt_label_paths(ofdm->labels, found, list.count,
-                     model->time / APGT_SYMBOL_TIME * ofdm->band.size, 0);
+                     model.time / APGT_SYMBOL_TIME * ofdm->band.size, 0);
     for (int k = 0; k < list.count; k++)
         found[k].delay += timing;
     return apgt_path_list_copy(&list, paths, capacity);
@@ -65,7 +104,7 @@ static void add_tap(apgt_planar taps, int index, float complex value)
 static void add_dense_taps(const apgt_ofdm* ofdm, int count)
 {
     const apgt_ofdm_dense* dense = &ofdm->blend.dense;
-    const double complex turn = ofdm->blend.share * cexp(I * ofdm->sync.phase.value);
+    const double complex turn = ofdm->level * ofdm->blend.share * cexp(I * ofdm->sync.phase.value);
     const double start = dense->first_delay + ofdm->sync.timing.value + APGT_OFDM_PRECURSOR;
     const int whole = (int)floor(start) - APGT_OFDM_PRECURSOR;
     apgt_pulse pulse;
@@ -76,10 +115,23 @@ static void add_dense_taps(const apgt_ofdm* ofdm, int count)
                 add_tap(ofdm->taps, at, pulse.taps[0][k] * turn * dense->taps[d].gain[0]);
 }
 
+/* A sweep's taps are its inverse FFT, since a lossy echo is no pulse. */
+static void transform_response(apgt_ofdm* ofdm, int count)
+{
+    const apgt_band* band = &ofdm->band;
+    for (int n = 0; n < band->size; n++)
+        band->bins[apgt_band_index(band, band->carriers[n])] =
+            (float)(ofdm->level / band->size) * apgt_planar_get(ofdm->response, n);
+    apgt_fft_inverse(band->fft, (float*)band->bins, (float*)band->taps);
+    apgt_planar_clear(ofdm->taps, count);
+    for (int d = APGT_MAX(count - band->size, 0); d < count; d++)
+        apgt_planar_set(ofdm->taps, d, band->taps[apgt_band_index(band, d - APGT_OFDM_PRECURSOR)]);
+}
+
 void apgt_ofdm_taps(apgt_ofdm* ofdm, float* taps)
 {
     const int count = apgt_ofdm_tap_count(ofdm);
-    apgt_model model = shifted_model(ofdm, -APGT_OFDM_PRECURSOR);
+    apgt_model model = shifted_model(ofdm, ofdm->tracker.model, -APGT_OFDM_PRECURSOR);
     model.reach = fmin(model.reach, APGT_OFDM_PRECURSOR);
     for (int k = model.count - 1; k >= 0; k--) {
         model.paths[k].gain[0] *= 1 - ofdm->blend.share;
@@ -90,6 +142,8 @@ void apgt_ofdm_taps(apgt_ofdm* ofdm, float* taps)
     apgt_model_add_taps(&model, model.time, count, ofdm->taps, NULL);
     if (ofdm->blend.share > 0)
         add_dense_taps(ofdm, count);
+    if (ofdm->band.loss.nepers > 0)
+        transform_response(ofdm, count);
     ofdm->band.planar->join(ofdm->taps, 1, taps, count);
 }
 

@@ -63,7 +63,8 @@ bool apgt_ofdm_refit_amend(apgt_ofdm_refit* refit, apgt_tracker* tracker, int sy
     const apgt_observations window = apgt_symbol_window_open(&refit->window, symbols, timing);
     if (refit->schedule.credit <= 0 || window.present < known->count + 4)
         return false;
-    const apgt_solution fitted = search(refit, &window, APGT_JUMPED, known, false);
+    const apgt_solution fitted = search(refit, &window, APGT_JUMPED, known,
+                                        known->count == 0 && known->reach == APGT_LONGEST_REACH);
     /* Silence is no new channel, though it is a change. */
     const double signal = fitted.freedom * log(window.received_power / fitted.noise);
     if (fitted.model.count == 0 || signal < apgt_scan_threshold(&refit->search.scan, 1) / 2 ||

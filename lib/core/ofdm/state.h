@@ -1,12 +1,14 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
-/* What estimator.c, symbol.c, learn.c and listing.c share. */
+/* The OFDM estimator's parts. */
 #pragma once
 
 #include "blend.h"
 #include "core/paths/labels.h"
 #include "decisions.h"
+#include "pattern.h"
 #include "refit.h"
 #include "sync.h"
+#include "wiener.h"
 
 #include <apgt/ofdm.h>
 
@@ -25,7 +27,10 @@ struct apgt_ofdm {
     apgt_blend blend;
     apgt_sync sync;
     apgt_decisions decisions;
+    apgt_wiener wiener;
+    apgt_pattern pattern;
 
+    double level;       /* the gain of this packet, which is taken out of all that is received */
     double usual_error; /* the power that the prediction leaves of a reading */
     int alarms;         /* how many of the last symbols in a row left far more */
     /* Those in a row that showed no trace of the channel, and how many the record has of them. */

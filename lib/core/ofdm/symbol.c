@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
-/* One symbol: predict, find its phase and timing, decide its data, learn, and respond. */
-#include "learn.h"
+#include "symbol.h"
+
+#include "outliers.h"
 #include "steering.h"
 
 #include <math.h>
@@ -14,13 +15,21 @@ static const double DEEPEST_FADE = 1000;
 /* The share of the paths' mean Doppler that passes to the common phase in a radian of fading. */
 static const double CENTRING = 0.05;
 
-static void read_symbol(apgt_ofdm* ofdm, const float* known, const float* received)
+static void scale(const apgt_band* band, apgt_planar signal, double gain, int count)
+{
+    if (gain != 1)
+        band->planar->add((apgt_planar){band->zeros, band->zeros}, signal, (float)gain, 0, signal,
+                          count);
+}
+
+void apgt_ofdm_read(apgt_ofdm* ofdm, const float* known, const float* received)
 {
     const apgt_band* band = &ofdm->band;
     band->planar->split(known, ofdm->known, band->size);
     band->planar->split(received, ofdm->received, band->size);
     ofdm->bad_samples += band->kernels->screen(ofdm->known, LARGEST, band->padded) +
                          band->kernels->screen(ofdm->received, LARGEST, band->padded);
+    scale(band, ofdm->received, 1 / ofdm->level, band->padded);
     apgt_readings* readings = &ofdm->readings;
     /* Without a branch, which scattered pilots would mislead. */
     int marked = 0;
@@ -38,8 +47,7 @@ static void read_symbol(apgt_ofdm* ofdm, const float* known, const float* receiv
     apgt_readings_pad(readings);
 }
 
-/* Runs everything on to this symbol. */
-static void coast(apgt_ofdm* ofdm)
+void apgt_ofdm_coast(apgt_ofdm* ofdm)
 {
     apgt_tracker* tracker = &ofdm->tracker;
     const apgt_model* model = &tracker->model;
@@ -65,8 +73,7 @@ static void coast(apgt_ofdm* ofdm)
         ofdm->sync.phase.rate += CENTRING * rate * turning / power * pow(APGT_SYMBOL_TIME, 2);
 }
 
-/* Predicts the readings, and returns the energy that this should leave of them. */
-static double predict(apgt_ofdm* ofdm)
+double apgt_ofdm_predict(apgt_ofdm* ofdm)
 {
     const apgt_readings* readings = &ofdm->readings;
     apgt_ofdm_echoes_predict(&ofdm->echoes, &ofdm->tracker, readings);
@@ -77,7 +84,7 @@ static double predict(apgt_ofdm* ofdm)
                     (ofdm->tracker.noise * readings->present + ofdm->echoes.doubt));
 }
 
-static void respond(apgt_ofdm* ofdm, apgt_shift shift)
+void apgt_ofdm_respond(apgt_ofdm* ofdm, apgt_shift shift)
 {
     const apgt_band* band = &ofdm->band;
     apgt_ofdm_echoes_respond(&ofdm->echoes, &ofdm->tracker.model, ofdm->response);
@@ -116,27 +123,18 @@ static void synchronise(apgt_ofdm* ofdm, apgt_sync* sync, double expected, doubl
     apgt_sync_learn(sync, &found, noise, (1 - ofdm->blend.share) * doubt);
 }
 
-/* Settles the symbol's readings and its shift, and returns the energy that should be left. */
-static double observe(apgt_ofdm* ofdm)
+void apgt_ofdm_set_level(apgt_ofdm* ofdm, double level)
 {
-    apgt_sync sync = ofdm->sync;
-    double expected = 0;
-    if (ofdm->readings.present > 0) {
-        expected = predict(ofdm);
-        synchronise(ofdm, &sync, expected, sync.timing.value);
-    }
-    if (ofdm->decisions.point_count > 0 && ofdm->usual_error > 0) {
-        respond(ofdm, apgt_sync_shift(&sync));
-        if (apgt_decisions_add(&ofdm->decisions, ofdm->received, ofdm->response, ofdm->usual_error,
-                               &ofdm->readings)) {
-            const double timing = sync.timing.value;
-            sync = ofdm->sync;
-            expected = predict(ofdm);
-            synchronise(ofdm, &sync, expected, timing);
-        }
-    }
-    ofdm->sync = sync;
-    return expected;
+    scale(&ofdm->band, ofdm->received, ofdm->level / level, ofdm->band.padded);
+    scale(&ofdm->band, ofdm->readings.values, ofdm->level / level, ofdm->readings.count);
+    ofdm->level = level;
+}
+
+void apgt_ofdm_start_afresh(apgt_ofdm* ofdm)
+{
+    apgt_ofdm_set_level(ofdm, 1);
+    apgt_ofdm_reset(ofdm);
+    apgt_ofdm_coast(ofdm);
 }
 
 /* Whether the level has jumped where there was only noise. What that taught would only mislead. */
@@ -152,43 +150,49 @@ static bool is_onset(const apgt_ofdm* ofdm, double expected)
            expected > DEEPEST_FADE * received;
 }
 
-static void update(apgt_ofdm* ofdm)
+apgt_planar apgt_ofdm_residual(apgt_ofdm* ofdm, apgt_shift shift, double gain)
 {
-    double expected = observe(ofdm);
-    if (ofdm->readings.present == 0)
-        return;
-    if (is_onset(ofdm, expected)) {
-        apgt_ofdm_reset(ofdm);
-        coast(ofdm);
-        expected = predict(ofdm);
-    }
-    apgt_ofdm_learn(ofdm, expected);
+    const apgt_readings* readings = &ofdm->readings;
+    apgt_band_shift(&ofdm->band, shift, 1, readings->carriers, ofdm->prediction, ofdm->scratch,
+                    readings->count);
+    ofdm->band.planar->add(readings->values, ofdm->scratch, (float)-gain, 0, ofdm->scratch,
+                           readings->count);
+    return ofdm->scratch;
 }
 
-void apgt_ofdm_process(apgt_ofdm* ofdm, const float* known, const float* received, float* response,
-                       float* equalized, size_t count)
+/* Synchronises afresh to the readings as they are now, and returns the energy that is expected. */
+static double resynchronise(apgt_ofdm* ofdm, apgt_sync* sync)
 {
-    const apgt_band* band = &ofdm->band;
-    const unsigned long mode = apgt_flush_denormals();
-    for (size_t at = 0; at < 2 * count * band->size; at += 2 * band->size) {
-        read_symbol(ofdm, known + at, received + at);
-        coast(ofdm);
-        update(ofdm);
-        respond(ofdm, apgt_sync_shift(&ofdm->sync));
-        if (response)
-            band->planar->join(ofdm->response, 1, response + at, band->size);
-        if (equalized) {
-            band->kernels->divide(ofdm->received, ofdm->response, ofdm->scratch, band->padded);
-            band->planar->join(ofdm->scratch, 1, equalized + at, band->size);
-        }
+    const double timing = sync->timing.value, expected = apgt_ofdm_predict(ofdm);
+    *sync = ofdm->sync;
+    synchronise(ofdm, sync, expected, timing);
+    return expected;
+}
+
+double apgt_ofdm_observe(apgt_ofdm* ofdm, bool screen)
+{
+    apgt_sync sync = ofdm->sync;
+    double expected = ofdm->readings.present > 0 ? resynchronise(ofdm, &sync) : 0;
+    if (ofdm->decisions.point_count > 0 && ofdm->usual_error > 0) {
+        apgt_ofdm_respond(ofdm, apgt_sync_shift(&sync));
+        if (apgt_decisions_add(&ofdm->decisions, ofdm->received, ofdm->response, ofdm->usual_error,
+                               &ofdm->readings))
+            expected = resynchronise(ofdm, &sync);
     }
-    apgt_restore_denormals(mode);
+    if (screen && ofdm->usual_error > 0 &&
+        apgt_drop_outliers(&ofdm->readings, apgt_ofdm_residual(ofdm, apgt_sync_shift(&sync), 1)))
+        expected = resynchronise(ofdm, &sync);
+    ofdm->sync = sync;
+    if (ofdm->readings.present == 0 || !is_onset(ofdm, expected))
+        return expected;
+    apgt_ofdm_start_afresh(ofdm);
+    return apgt_ofdm_predict(ofdm);
 }
 
 void apgt_ofdm_forecast(apgt_ofdm* ofdm, float* response)
 {
-    coast(ofdm);
-    respond(ofdm, apgt_sync_shift(&ofdm->sync));
+    apgt_ofdm_coast(ofdm);
+    apgt_ofdm_respond(ofdm, apgt_sync_shift(&ofdm->sync));
     ofdm->band.planar->join(ofdm->response, 1, response, ofdm->band.size);
 }
 
@@ -203,6 +207,8 @@ void apgt_ofdm_respond_to(apgt_ofdm* ofdm, const apgt_model* model, float* respo
 
 void apgt_ofdm_update(apgt_ofdm* ofdm, const float* known, const float* received)
 {
-    read_symbol(ofdm, known, received);
-    update(ofdm);
+    apgt_ofdm_read(ofdm, known, received);
+    const double expected = apgt_ofdm_observe(ofdm, false);
+    if (ofdm->readings.present > 0)
+        apgt_ofdm_learn(ofdm, expected);
 }
