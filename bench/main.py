@@ -15,6 +15,7 @@ from gnuradio import apgt, gr
 import accuracy
 import endurance
 import equalizer
+import field
 import lock
 import ofdm
 import speed
@@ -41,6 +42,7 @@ PARTS: dict[str, Callable[[Options], Results]] = {
     "machine": machine, "speed": speed.estimator, "scaling": speed.scaling,
     "algorithm-1": speed.algorithm_1, "denormals": speed.denormals, "sweep": accuracy.sweep,
     "hard": accuracy.hard, "trackers": trackers.compare, "distortion": speed.distortion,
+    "field": field.compare,
     "lock": lock.lock, "memory": endurance.memory, "soak": endurance.soak,
     "ofdm": ofdm.accuracy, "ofdm-speed": ofdm.speed, "packets": ofdm.packets,
     "equalizer": equalizer.errors, "equalizer-speed": equalizer.speed}
@@ -59,8 +61,9 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument("--output", type=Path, required=True, metavar="FOLDER",
                         help="for the plots; tools/bench gives build/bench")
     parser.add_argument("--seed", type=int, default=0,
-                        help="of the first scene in sweep, hard and lock")
-    parser.add_argument("--runs", type=int, help="scenes in sweep, or in a row of hard and lock")
+                        help="of the first scene in sweep, field, hard and lock")
+    parser.add_argument("--runs", type=int,
+                        help="scenes in sweep and field, or in a row of hard and lock")
     parser.add_argument("--worst", type=int, default=8, help="how many scenes sweep lists")
     arguments = parser.parse_args()
     for name in arguments.parts:
@@ -93,7 +96,7 @@ def main() -> None:
         print(f"## {part}\n\n{PARTS[part].__doc__}\n", flush=True)
         start = time.process_time()
         results = PARTS[part](options)
-        for text in results.tables.values():
+        for text in (*results.tables.values(), *results.details):
             print(text, end="\n\n", flush=True)
         for name, figure in results.figures.items():
             figure.savefig(options.output / f"{name}.png")

@@ -23,6 +23,7 @@ class Results:
     tables: dict[str, str]
     figures: dict[str, Figure] = field(default_factory=dict)
     page: str = "performance.md"  # in docs, where the tables stand
+    details: list[str] = field(default_factory=list)  # printed after them, but not for the docs
 
 
 def table(heads: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

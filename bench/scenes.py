@@ -7,7 +7,6 @@ from typing import Any, Callable, Optional, Sequence
 import numpy as np
 from gnuradio import apgt
 from numpy.random import Generator
-from scipy import signal
 
 from references import Samples, gaussian, power_db, reference
 
@@ -128,21 +127,3 @@ def simulate(scene: Scene, transmitter: Callable[[Samples], Samples] = np.asarra
         return streams
     gains = taps / 10 ** (power_db(clean) / 20)
     return replace(streams, last_paths={delays[i]: gains[round(delays[i])] ** 2 for i in present})
-
-
-def through_radios(streams: Streams) -> Streams:
-    """With a diffuse tail, a receive filter, a clock 1 ppm off, phase noise and a spur."""
-    rng, count = np.random.default_rng(0), len(streams.received)
-    time, delays = np.arange(count), np.arange(streams.num_taps - 32)
-    tail = gaussian(rng, len(delays)) * np.exp(-3 * delays / len(delays))
-    tail *= 10 ** (-22 / 20) / np.linalg.norm(tail)
-    clean = streams.received - streams.noise + signal.oaconvolve(streams.reference, tail)[:count]
-    clean = signal.lfilter(*signal.butter(5, 0.7), clean)
-    clean = np.interp(16 * (1 - 1e-6) * time, np.arange(16 * count),
-                      signal.resample(clean, 16 * count))
-    phase = signal.lfilter([1], [1, -0.999], rng.normal(size=count))
-    clean *= np.exp(1j * np.radians(0.7) * phase / phase.std())
-    noise = (streams.noise + 10 ** (-30 / 20) * np.exp(0.7j * time)).astype(np.complex64)
-    tap_powers = streams.tap_powers + np.pad(np.abs(tail) ** 2, (0, 32))
-    return Streams(streams.num_taps, streams.reference, (clean + noise).astype(np.complex64), noise,
-                   tap_powers)

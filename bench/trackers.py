@@ -7,9 +7,10 @@ from functools import partial
 import numpy as np
 
 import yardsticks
+from impairments import GOOD_RADIOS, impair
 from references import power_db
 from results import Options, Results, cell, table
-from scenes import Scene, Streams, block, simulate, through_radios
+from scenes import Scene, Streams, block, simulate
 from timing import on_arrays, race, rate
 from tuning import descend, tuned
 
@@ -42,7 +43,8 @@ def compare(options: Options) -> Results:
     rows = []
     for name, scene in list(CASES.items())[::4 if options.quick else 1]:
         streams = simulate(replace(scene, length=1 << (15 if options.quick else 18)))
-        streams = through_radios(streams) if name.endswith("radios") else streams
+        if name.endswith("radios"):
+            streams = impair(streams, GOOD_RADIOS, np.random.default_rng(0))
         x, y = streams.reference, streams.received
         makers = [partial(block, family, y, scene.num_taps)
                   for family in ("filter", "channel_estimator")]

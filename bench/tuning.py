@@ -70,7 +70,7 @@ def best_rls(streams: Streams) -> Optional[float]:
                    (MEMORIES, 256 + 4 * size), (FLOORS, 1e-3))
 
 
-def tuned(streams: Streams, folder: Path) -> tuple[float, Optional[float]]:
+def tuned(streams: Streams, folder: Path, with_rls: bool = True) -> tuple[float, Optional[float]]:
     """NLMS's and RLS's errors. They do not depend on the estimator, so they are kept in folder."""
     digest = hashlib.sha256(streams.reference.tobytes() + streams.received.tobytes())
     for source in (Path(__file__), Path(yardsticks.__file__), yardsticks.SOURCE):
@@ -79,7 +79,7 @@ def tuned(streams: Streams, folder: Path) -> tuple[float, Optional[float]]:
     try:
         nlms, rls = json.loads(path.read_text())
     except (FileNotFoundError, ValueError):
-        nlms, rls = best_nlms(streams), best_rls(streams)
+        nlms, rls = best_nlms(streams), best_rls(streams) if with_rls else None
         folder.mkdir(parents=True, exist_ok=True)
         path.write_text(json.dumps([nlms, rls]))
     return nlms, rls

@@ -14,10 +14,14 @@ from gnuradio import blocks, gr_unittest
 from flowgraphs import ROOT, run
 
 sys.path.insert(0, str(ROOT / "bench"))
+import field  # noqa: E402
+import impairments  # noqa: E402
 import lock  # noqa: E402
+import releases  # noqa: E402
 import timing  # noqa: E402
 import tuning  # noqa: E402
 import yardsticks  # noqa: E402
+from references import KINDS, power_db  # noqa: E402
 from results import with_table  # noqa: E402
 from scenes import Scene, simulate  # noqa: E402
 
@@ -47,6 +51,14 @@ class qa_quick_run(gr_unittest.TestCase):
 
     def test_the_sweep_finds_the_true_paths(self):
         self.assertEqual(self.rows("sweep")[0][-1], "3 of 3")
+
+    def test_the_field_is_measured_without_the_last_release(self):
+        name, ours, ideal, release, nlms, *_ = self.rows("field")[0]
+        self.assertEqual((name, release), ("All", "n/a"))
+        self.assertLess(float(ours), float(nlms))
+        self.assertLess(float(ideal), -30)
+        self.assertEqual(len(self.rows("field", 1)), 3)
+        self.assertIn("no comparison with release", self.printed)
 
     def test_the_estimator_locks_sooner_than_nlms(self):
         waits = [int(cell.replace(",", "")) for cell in self.rows("lock")[0][2:]]
@@ -162,6 +174,53 @@ class qa_yardsticks(gr_unittest.TestCase):
             with_table(page, "three", "9")
 
 
+class qa_field(gr_unittest.TestCase):
+    def setUp(self):
+        self.streams = simulate(Scene(128, 4, reference="OFDM", doppler=0, length=1 << 14))
+
+    def test_ctypes_gives_the_residual_that_the_block_does(self):
+        for streams in self.streams, simulate(Scene(32, 4, reference="formants", length=1 << 12)):
+            np.testing.assert_array_equal(releases.present().run(streams)[0],
+                                          streams.residual_of(streams.estimator()))
+
+    def test_each_impairment_has_its_level_and_is_signal_or_noise(self):
+        before = self.streams
+        for name, value, level, is_noise in (
+                ("tail_db", -20, -20, False), ("moving_path", 1e-4, -8, False),
+                ("phase_noise_degrees", 1, -35.2, False), ("image_db", -30, -30, False),
+                ("spur_db", -15, -15, True), ("coloured_noise_db", -25, -25, True)):
+            after = impairments.impair(before, impairments.Impairments(**{name: value}),
+                                       np.random.default_rng(1))
+            self.assertAlmostEqual(power_db(after.received - before.received), level, delta=1.5)
+            self.assertEqual(np.any(after.noise != before.noise), is_noise, name)
+
+    def test_a_changing_delay_shifts_a_tone(self):
+        time = np.arange(5000)
+        shifted = impairments.delayed(np.exp(0.9j * time), 2.5 - 1e-3 * time)
+        error = shifted - np.exp(0.9j * (1.001 * time - 2.5))
+        self.assertLess(power_db(error[20:-20]), -60)
+
+    def test_the_standard_run_has_every_reference_and_impairment(self):
+        scenes = [field.draw(seed, 4096) for seed in range(3 * len(KINDS))]
+        self.assertEqual({scene.reference for scene in scenes}, set(KINDS))
+        self.assertLess(set(impairments.NAMES), {name for s in scenes for name in s.features})
+
+    def test_3_db_worse_or_half_as_fast_is_flagged(self):
+        ours = field.Figures(-30, 10)
+        for nlms, release, faults in (
+                ((-32.9, 19), (-32.9, 19), []),
+                ((-34, 1), (-20, 25),
+                 ["4 dB behind NLMS", f"0.40 times as fast as {field.RELEASE}"])):
+            self.assertEqual(field.Outcome(0, "white", [], "", ours, ours, field.Figures(*nlms),
+                                           field.Figures(*release)).faults(), faults)
+
+    def test_a_tree_without_history_says_so(self):
+        with tempfile.TemporaryDirectory() as folder:
+            with self.assertRaisesRegex(releases.Unavailable, "has no git history"):
+                releases.last_release(Path(folder), Path(folder, "missing"))
+
+
 if __name__ == "__main__":
     gr_unittest.run(qa_quick_run)
     gr_unittest.run(qa_yardsticks)
+    gr_unittest.run(qa_field)
