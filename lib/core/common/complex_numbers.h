@@ -4,7 +4,13 @@
 
 #include <complex.h>
 
-#ifndef CMPLXF
+#ifdef __cplusplus /* as the unit tests are */
+#define complex _Complex
+#undef CMPLXF
+#undef CMPLX
+#define CMPLXF(re, im) ((float _Complex){(float)(re), (float)(im)})
+#define CMPLX(re, im) ((double _Complex){(double)(re), (double)(im)})
+#elif !defined CMPLXF
 #define CMPLXF(re, im) __builtin_complex((float)(re), (float)(im))
 #define CMPLX(re, im) __builtin_complex((double)(re), (double)(im))
 #endif

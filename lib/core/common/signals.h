@@ -13,8 +13,9 @@
 
 static inline apgt_planar apgt_planar_take(apgt_pool* pool, apgt_sample_type type, int count)
 {
-    return (apgt_planar){APGT_TAKE(pool, float, count),
-                         type == APGT_COMPLEX ? APGT_TAKE(pool, float, count) : NULL};
+    /* NOLINTNEXTLINE(modernize-use-nullptr): this is C, though C++ tests include it */
+    float* im = type == APGT_COMPLEX ? APGT_TAKE(pool, float, count) : NULL;
+    return (apgt_planar){APGT_TAKE(pool, float, count), im};
 }
 
 static inline void apgt_planar_clear(apgt_planar signal, int count)
