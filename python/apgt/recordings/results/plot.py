@@ -5,17 +5,14 @@ from pathlib import Path
 from typing import Any, NamedTuple, Optional
 
 import numpy as np
-from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from ...reports import Alignment, Report
 from ...response import (LEAST_DOPPLER, ReferenceBand, envelope, frequency_response, hertz_unit,
                          within_band)
-from ..errors import UsageError
 from ..units import Unit, time_unit
-from .writers import Writer
+from .pictures import Picture, decibels, peaks
 
-_FORMATS = ("png", "svg", "pdf")
 # More than the picture has pixels, even once it is cropped to the taps in use; and a bound on
 # memory however long the run.
 _MOST_ROWS = 512
@@ -48,23 +45,9 @@ def _strongest_paths(report: Report) -> NDArray[Any]:
     return strongest
 
 
-def _peaks(values: NDArray[Any], most: int) -> tuple[NDArray[Any], int]:
-    """The last axis cut to at most `most` columns, each the peak of as many as is returned."""
-    width = -(-values.shape[-1] // most)
-    return np.maximum.reduceat(values, np.arange(0, values.shape[-1], width), axis=-1), width
-
-
-def _decibels(power: NDArray[Any]) -> Any:
-    return 10 * np.log10(np.maximum(power, np.finfo(np.float64).tiny))
-
-
-class PlotWriter(Writer):
+class PlotWriter(Picture):
     def __init__(self, path: Path) -> None:
         super().__init__(path)
-        self._format = path.suffix.lower()[1:]
-        if self._format not in _FORMATS:
-            raise UsageError(f"the plot is named {path}; its extension must be one of "
-                             f"{', '.join(_FORMATS)}")
         self._rows: list[_Row] = []
         self._band = ReferenceBand()
         self._bandwidth = 1.0
@@ -86,15 +69,13 @@ class PlotWriter(Writer):
 
     def _profile(self, report: Report) -> tuple[NDArray[Any], int]:
         gains = np.abs(within_band(report.taps, self._bandwidth))
-        return _peaks(gains.astype(np.float64) ** 2, _MOST_COLUMNS)
+        return peaks(gains.astype(np.float64) ** 2, _MOST_COLUMNS)
 
-    def finish(self) -> None:
-        figure = Figure(figsize=(10, 9.5), dpi=100, constrained_layout=True)
+    def draw(self, figure: Any) -> None:
         if self._shown is None:
             figure.text(0.5, 0.5, "No report arrived", ha="center")
         else:
             self._draw(figure, *self._shown)
-        figure.savefig(self.files[0].emptied(), format=self._format)
 
     def _draw(self, figure: Any, report: Report, alignment: Alignment) -> None:
         rate = report.sample_rate
@@ -126,7 +107,7 @@ class PlotWriter(Writer):
     def _used_columns(self, history: NDArray[Any], latest: NDArray[Any]) -> slice:
         locked = [row.locked is not False for row in self._rows]
         usual = np.percentile(history[locked], _CROP_PERCENTILE, axis=0) if any(locked) else 0
-        levels = _decibels(np.maximum(usual, latest))
+        levels = decibels(np.maximum(usual, latest))
         used = np.flatnonzero(levels >= levels.max() - _RANGE_DB)
         margin = max(_CROP_MARGIN, (used[-1] - used[0]) // 20)
         return slice(max(used[0] - margin, 0), min(used[-1] + margin + 1, len(levels)))
@@ -147,9 +128,9 @@ def _lay_out(figure: Any) -> dict[str, Any]:
 def _draw_profile(axes: Any, edges: NDArray[Any], power: NDArray[Any], report: Report,
                   alignment: Alignment, unit: Unit) -> None:
     levels = [path.power_db for path in report.paths]
-    top = max([_decibels(power.max()) if power.any() else 0, *levels])
+    top = max([decibels(power.max()) if power.any() else 0, *levels])
     floor = top - _RANGE_DB
-    axes.vlines((edges[:-1] + edges[1:]) / 2, floor, np.maximum(_decibels(power), floor),
+    axes.vlines((edges[:-1] + edges[1:]) / 2, floor, np.maximum(decibels(power), floor),
                 label="taps")
     if levels:
         axes.plot([_total_delay(path.delay, report, alignment) / unit.size
@@ -168,11 +149,11 @@ def _total_delay(delay: float, report: Report, alignment: Alignment) -> float:
 def _draw_waterfall(axes: Any, edges: NDArray[Any], times: NDArray[Any],
                     power: NDArray[Any]) -> Any:
     # Left to Matplotlib, shrinking would drop taps that are one column wide.
-    drawn, width = _peaks(power, _DRAWN_COLUMNS)
-    top = np.percentile(_decibels(drawn.max(axis=1)), 95) if drawn.any() else 0
+    drawn, width = peaks(power, _DRAWN_COLUMNS)
+    top = np.percentile(decibels(drawn.max(axis=1)), 95) if drawn.any() else 0
     right = edges[0] + (edges[1] - edges[0]) * width * drawn.shape[1]
     step = (times[-1] - times[0]) / max(len(times) - 1, 1) or 1
-    return axes.imshow(_decibels(drawn), aspect="auto", interpolation="nearest", vmax=top,
+    return axes.imshow(decibels(drawn), aspect="auto", interpolation="nearest", vmax=top,
                        vmin=top - _RANGE_DB, extent=(edges[0], right, times[-1], times[0] - step))
 
 
