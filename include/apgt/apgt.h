@@ -9,6 +9,8 @@
 #include <apgt/estimator.h>
 #include <apgt/filter.h>
 #include <apgt/ofdm.h>
+#include <apgt/radar.h>
+#include <apgt/replay.h>
 #include <apgt/simulator.h>
 #include <apgt/tap_error.h>
 #include <apgt/threshold.h>

@@ -35,6 +35,14 @@ typedef struct {
     double k_factor;
 } apgt_simulator_path;
 
+/** How one path moves, in shares of the configured doppler. */
+typedef struct {
+    /** The width of its fading's spectrum, from 0 to 1. */
+    double width;
+    /** The Doppler shift of the whole path, from -1 to 1. A real channel has none. */
+    double shift;
+} apgt_simulator_motion;
+
 typedef struct {
     /** A real channel's fading gains are Gaussian. */
     apgt_sample_type type;
@@ -60,6 +68,8 @@ typedef struct {
      * At least -200. The default, INFINITY, adds no noise. */
     double snr_db;
     uint64_t seed;
+    /** One for each of `paths`, which are copied; or NULL, for a width of 1 and no shift. */
+    const apgt_simulator_motion* motions;
 } apgt_simulator_config;
 
 /** A path as it is at one sample. */

@@ -47,6 +47,8 @@ static void add_rays(apgt_fader* fader)
 void apgt_fader_start(apgt_fader* fader, uint64_t seed)
 {
     fader->seed = seed;
+    fader->steady[0] = 1;
+    fader->steady[1] = 0;
     for (int i = 0; i < APGT_RAYS; i++) {
         const double phase = 2 * APGT_PI * uniform(seed, i);
         fader->ray[0][i] = cos(phase) / sqrt(APGT_RAYS);
@@ -55,15 +57,17 @@ void apgt_fader_start(apgt_fader* fader, uint64_t seed)
     add_rays(fader);
 }
 
-void apgt_fader_set_rate(apgt_fader* fader, double cycles, bool gaussian)
+void apgt_fader_set_rate(apgt_fader* fader, double cycles, double shift, bool gaussian)
 {
+    fader->steady_turn[0] = cos(2 * APGT_PI * shift);
+    fader->steady_turn[1] = sin(2 * APGT_PI * shift);
     for (int i = 0; i < APGT_RAYS; i++) {
         /* One ray from each equally likely slice of the spectrum, so that every seed has the right
          * spectrum, and not just their average. */
         const double share = (i + uniform(fader->seed, APGT_RAYS + i)) / APGT_RAYS;
         const double rate = gaussian ? normal_quantile(share) / 2 : -cos(APGT_PI * share);
-        fader->turn[0][i] = cos(2 * APGT_PI * cycles * rate);
-        fader->turn[1][i] = sin(2 * APGT_PI * cycles * rate);
+        fader->turn[0][i] = cos(2 * APGT_PI * cycles * rate + 2 * APGT_PI * shift);
+        fader->turn[1][i] = sin(2 * APGT_PI * cycles * rate + 2 * APGT_PI * shift);
     }
 }
 
@@ -75,5 +79,8 @@ void apgt_fader_step(apgt_fader* fader)
         fader->ray[0][i] = re * fader->turn[0][i] - im * fader->turn[1][i];
         fader->ray[1][i] = re * fader->turn[1][i] + im * fader->turn[0][i];
     }
+    const double re = fader->steady[0], im = fader->steady[1];
+    fader->steady[0] = re * fader->steady_turn[0] - im * fader->steady_turn[1];
+    fader->steady[1] = re * fader->steady_turn[1] + im * fader->steady_turn[0];
     add_rays(fader);
 }

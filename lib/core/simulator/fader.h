@@ -14,6 +14,7 @@ typedef struct {
     double ray[2][APGT_RAYS];
     double turn[2][APGT_RAYS];
     double value[2];
+    double steady[2], steady_turn[2]; /* one more ray, of power 1, which turns by the shift alone */
 } apgt_fader;
 
 /* Independent random bits for each seed and index. */
@@ -21,7 +22,8 @@ uint64_t apgt_random_bits(uint64_t seed, uint64_t index);
 
 void apgt_fader_start(apgt_fader* fader, uint64_t seed);
 
-/* cycles is the Doppler per step: the edge of a Jakes spectrum, or twice a Gaussian's deviation. */
-void apgt_fader_set_rate(apgt_fader* fader, double cycles, bool gaussian);
+/* cycles is the Doppler per step: the edge of a Jakes spectrum, or twice a Gaussian's deviation.
+ * shift is its middle. */
+void apgt_fader_set_rate(apgt_fader* fader, double cycles, double shift, bool gaussian);
 
 void apgt_fader_step(apgt_fader* fader);

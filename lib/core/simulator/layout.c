@@ -51,6 +51,15 @@ static bool check_paths(const apgt_simulator_path* paths, size_t count, double s
     return true;
 }
 
+static bool check_motions(const apgt_simulator_config* config, apgt_error* error)
+{
+    for (size_t i = 0; config->motions && i < config->num_paths; i++)
+        if (!apgt_check_real(error, "a path's width", config->motions[i].width, 0, 1, "[]") ||
+            !apgt_check_real(error, "a path's shift", config->motions[i].shift, -1, 1, "[]"))
+            return false;
+    return true;
+}
+
 static apgt_echo make_echo(const apgt_simulator_path* path, const apgt_simulator_config* config)
 {
     const double delay = path->delay * config->sample_rate;
@@ -123,10 +132,12 @@ apgt_status apgt_layout_init(apgt_layout* layout, const apgt_simulator_config* c
         settings->doppler = own_doppler;
     if (!apgt_check_real(error, "doppler", settings->doppler, 0,
                          FASTEST_DOPPLER * config->sample_rate, "[]") ||
-        !check_paths(paths, layout->count, config->sample_rate, error))
+        !check_paths(paths, layout->count, config->sample_rate, error) ||
+        !check_motions(config, error))
         return APGT_INVALID_ARGUMENT;
 
     apgt_simulator_path* copy = APGT_TAKE(pool, apgt_simulator_path, layout->count);
+    apgt_simulator_motion* motions = APGT_TAKE(pool, apgt_simulator_motion, layout->count);
     layout->echoes = APGT_TAKE(pool, apgt_echo, layout->count);
     if (pool->failed) {
         apgt_fail_memory(error);
@@ -134,6 +145,9 @@ apgt_status apgt_layout_init(apgt_layout* layout, const apgt_simulator_config* c
     }
     memcpy(copy, paths, layout->count * sizeof *copy);
     settings->paths = config->profile ? NULL : copy;
+    settings->motions = config->motions && !config->profile
+                            ? memcpy(motions, config->motions, layout->count * sizeof *motions)
+                            : NULL;
     place_echoes(layout, copy);
     return APGT_OK;
 }

@@ -22,6 +22,7 @@ static const double STEP_CYCLES = 0.02;
 typedef struct {
     apgt_fader fader;
     double slope[2]; /* per sample, on the way to the fader's value */
+    double steady_slope[2];
 } ramp;
 
 /* What is built anew when the settings change. */
@@ -84,7 +85,11 @@ static apgt_status build(channel* next, const channel* old, const apgt_simulator
             next->ramps[i] = old->ramps[i];
         else
             start_ramp(next, i);
-        apgt_fader_set_rate(&next->ramps[i].fader, next->step * cycles, layout->gaussian);
+        const apgt_simulator_motion motion =
+            layout->settings.motions ? layout->settings.motions[i] : (apgt_simulator_motion){1, 0};
+        const double shift = config->type == APGT_COMPLEX ? motion.shift : 0;
+        apgt_fader_set_rate(&next->ramps[i].fader, next->step * cycles * motion.width,
+                            next->step * cycles * shift, layout->gaussian);
     }
     return APGT_OK;
 }
@@ -145,18 +150,24 @@ void apgt_simulator_reset(apgt_simulator* simulator)
 static void step_ramp(ramp* r, int step)
 {
     const double from[2] = {r->fader.value[0], r->fader.value[1]};
+    const double steady_from[2] = {r->fader.steady[0], r->fader.steady[1]};
     apgt_fader_step(&r->fader);
-    for (int part = 0; part < 2; part++)
+    for (int part = 0; part < 2; part++) {
         r->slope[part] = (r->fader.value[part] - from[part]) / step;
+        r->steady_slope[part] = (r->fader.steady[part] - steady_from[part]) / step;
+    }
 }
 
 static apgt_gain_ramp gain_of(const apgt_echo* echo, const ramp* r, int left)
 {
-    return (apgt_gain_ramp){
-        .end = {(float)(echo->steady + echo->fading * r->fader.value[0]),
-                (float)(echo->fading * r->fader.value[1])},
-        .slope = {(float)(echo->fading * r->slope[0]), (float)(echo->fading * r->slope[1])},
-        .left = left};
+    apgt_gain_ramp gain = {.left = left};
+    for (int part = 0; part < 2; part++) {
+        gain.end[part] =
+            (float)(echo->steady * r->fader.steady[part] + echo->fading * r->fader.value[part]);
+        gain.slope[part] =
+            (float)(echo->steady * r->steady_slope[part] + echo->fading * r->slope[part]);
+    }
+    return gain;
 }
 
 static void take_in(channel* c, const float* reference, int count)
