@@ -18,6 +18,7 @@ import equalizer
 import field
 import lock
 import ofdm
+import radar
 import speed
 import trackers
 from results import Options, Results, table, with_table
@@ -45,7 +46,7 @@ PARTS: dict[str, Callable[[Options], Results]] = {
     "field": field.compare,
     "lock": lock.lock, "memory": endurance.memory, "soak": endurance.soak,
     "ofdm": ofdm.accuracy, "ofdm-speed": ofdm.speed, "packets": ofdm.packets,
-    "equalizer": equalizer.errors, "equalizer-speed": equalizer.speed}
+    "equalizer": equalizer.errors, "equalizer-speed": equalizer.speed, "radar": radar.speed}
 
 
 def parse_arguments() -> argparse.Namespace:

@@ -31,6 +31,16 @@ parameters:
     options: [waterfall, frequency, doppler]
     option_labels: [Waterfall, Frequency response, Delay-Doppler]
     hide: part
+-   id: average
+    label: Average (frames)
+    dtype: int
+    default: '1'
+    hide: ${ 'part' if average == 1 else 'none' }
+-   id: peak_hold
+    label: Peak Hold
+    dtype: bool
+    default: 'False'
+    hide: ${ 'none' if peak_hold else 'part' }
 -   id: gui_hint
     label: GUI Hint
     dtype: gui_hint
@@ -49,6 +59,7 @@ inputs:
 asserts:
 - ${ 10 <= range_db <= 200 }
 - ${ sample_rate >= 0 }
+- ${ 1 <= average <= 10000 }
 - ${ bandwidth == 0 or 0.01 <= bandwidth <= 1 }
 
 templates:
@@ -57,13 +68,15 @@ templates:
         from PyQt5 import Qt
         from gnuradio import apgt
     make: |-
-        apgt.channel_scope(${title}, ${range_db}, ${sample_rate}, ${bandwidth}, "${view}")
+        apgt.channel_scope(${title}, ${range_db}, ${sample_rate}, ${bandwidth}, "${view}", ${average}, ${peak_hold})
         self._${id}_win = self.${id}.widget()
         ${gui_hint() % f'self._{id}_win'}
     callbacks:
     - set_range_db(${range_db})
     - set_sample_rate(${sample_rate})
     - set_bandwidth(${bandwidth})
+    - set_average(${average})
+    - set_peak_hold(${peak_hold})
 
 documentation: |-
     Shows the channel: its delay profile, the paths, lock and SNR. Tabs show a waterfall of the profile over time, the frequency response, and each path's Doppler against its delay. With no lock, the bottom line says what to check. Scroll on a plot to zoom, and drag to pan.
@@ -83,5 +96,7 @@ documentation: |-
     Bandwidth / Sample Rate: the part of the band that the reference fills, centred on 0 Hz; 0.25 for a signal oversampled four times. The channel cannot be measured outside it. Below 1, the responses are drawn within that band, and each path peaks at its listed power. 1 draws the raw taps, and 0 takes the bandwidth from the Channel Estimator's reports.
 
     First Tab: the tab that is shown at the start.
+
+    Average, Peak Hold: the delay profile is averaged over so many frames, and its highest power is drawn behind it. Buttons under the plots change both, pause the display, and save its picture or data.
 
 file_format: 1

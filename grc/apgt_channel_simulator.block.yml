@@ -24,6 +24,10 @@ parameters:
               HF-F1487-low-disturbed, HF-F1487-mid-quiet, HF-F1487-mid-moderate,
               HF-F1487-mid-disturbed, HF-F1487-mid-disturbed-nvis, HF-F1487-high-quiet,
               HF-F1487-high-moderate, HF-F1487-high-disturbed]
+-   id: model
+    label: Measured Channel (JSON)
+    dtype: file_open
+    hide: ${ 'all' if profile != 'Custom' else 'none' if model else 'part' }
 -   id: sample_rate
     label: Sample Rate (Hz)
     dtype: real
@@ -32,17 +36,17 @@ parameters:
     label: Delays (s)
     dtype: real_vector
     default: '[0, 12.5 / samp_rate, 40 / samp_rate]'
-    hide: ${ 'none' if profile == 'Custom' else 'all' }
+    hide: ${ 'none' if profile == 'Custom' and not model else 'all' }
 -   id: powers_db
     label: Powers (dB)
     dtype: real_vector
     default: '[0, -6, -12]'
-    hide: ${ 'none' if profile == 'Custom' else 'all' }
+    hide: ${ 'none' if profile == 'Custom' and not model else 'all' }
 -   id: k_factors
     label: K Factors (linear)
     dtype: real_vector
     default: '[]'
-    hide: ${ 'all' if profile != 'Custom' else 'none' if len(k_factors) else 'part' }
+    hide: ${ 'all' if profile != 'Custom' or model else 'none' if len(k_factors) else 'part' }
 -   id: delay_spread
     label: RMS Delay Spread (s)
     dtype: real
@@ -52,7 +56,7 @@ parameters:
     label: Max Doppler (Hz)
     dtype: real
     default: '1'
-    hide: ${ 'all' if profile.startswith('HF') else 'none' }
+    hide: ${ 'all' if profile.startswith('HF') or profile == 'Custom' and model else 'none' }
 -   id: snr_db
     label: SNR (dB)
     dtype: real
@@ -99,7 +103,9 @@ templates:
     imports: from gnuradio import apgt
     make: |-
         apgt.channel_simulator_${type}(
-        % if profile == 'Custom':
+        % if profile == 'Custom' and model():
+            profile=${model},
+        % elif profile == 'Custom':
             delays=${delays},
             powers_db=${powers_db},
             k_factors=${k_factors},
@@ -110,7 +116,7 @@ templates:
             delay_spread=${delay_spread},
         % endif
             sample_rate=${sample_rate},
-        % if not profile.startswith('HF'):
+        % if not (profile.startswith('HF') or profile == 'Custom' and model()):
             doppler=${doppler},
         % endif
             snr_db=${snr_db},
@@ -118,9 +124,9 @@ templates:
             report_interval=${report_interval})
     callbacks:
     - set_sample_rate(${sample_rate})
-    - ${ f"set_paths({delays}, {powers_db}, {k_factors})" if profile == 'Custom' else "" }
+    - ${ f"set_paths({delays}, {powers_db}, {k_factors})" if profile == 'Custom' and not model() else "" }
     - ${ f"set_delay_spread({delay_spread})" if profile.startswith('TDL') else "" }
-    - ${ f"set_doppler({doppler})" if not profile.startswith('HF') else "" }
+    - ${ f"set_doppler({doppler})" if not (profile.startswith('HF') or profile == 'Custom' and model()) else "" }
     - set_snr_db(${snr_db})
     - set_report_interval(${report_interval})
 
@@ -128,7 +134,9 @@ cpp_templates:
     includes: ['#include <gnuradio/apgt/channel_simulator.h>']
     declarations: apgt::channel_simulator_${type}::sptr ${id};
     make: |-
-        % if profile == 'Custom':
+        % if profile == 'Custom' and model():
+        #error "A Measured Channel is read in Python; generate Python, or list its paths."
+        % elif profile == 'Custom':
         this->${id} = apgt::channel_simulator_${type}::make(
         % for values in (delays, powers_db, k_factors):
             {${', '.join(repr(float(value)).replace('inf', 'INFINITY') for value in values())}},
@@ -152,6 +160,8 @@ documentation: |-
     Simulates a multipath fading channel with white Gaussian noise. The report port gives its true impulse response, for Tap Error and the QT GUI Channel Scope.
 
     Profile: a standard channel, whose path powers add up to 1, or Custom for your own paths. The TDL profiles are scaled to the RMS Delay Spread. Each HF profile sets its own Doppler spread.
+
+    Measured Channel: with Custom, a file from "apgt estimate --statistics" or the Channel Log Sink, whose paths, K-factors and Doppler replace those below. Not for C++ flowgraphs.
 
     Delays, Powers: the delay and mean power of each path. Delays may fall between samples. If such a path is earlier than sample 7, every path is delayed by up to 7 whole samples, which keeps the channel causal; the true taps include that. With a Sample Rate of 1, delays are in samples and Doppler in cycles per sample.
 

@@ -14,7 +14,8 @@ from mypy import stubgen
 HEADER = '''\
 # SPDX-License-Identifier: GPL-3.0-or-later
 # Generated from the bindings by tools/stubs.
-from typing import Any, Optional, Sequence, overload
+import os
+from typing import Any, Optional, Sequence, Union, overload
 
 import numpy
 import pmt
@@ -34,6 +35,7 @@ REPAIRS: list[tuple[str, Union[str, Callable[[re.Match[str]], str]]]] = [
     # pybind11 takes any sequence where it names a list.
     (r"(?<=def ).*(?= -> )", lambda match: match[0].replace("list[", "Sequence[")),
     (r"pmt\.pmt_python\.", "pmt."),
+    (r",os\.PathLike", ", os.PathLike[str]"),
     (r"-> tuple:", "-> tuple[Any, ...]:"),
     (r"-> dict:", "-> dict[str, Any]:"),
     (r"^    def __init__\(self, \*args, \*\*kwargs\).*\n", ""),

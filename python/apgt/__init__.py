@@ -20,6 +20,7 @@ _PYTHON_BLOCKS = {
     "log_sink_c": ".recordings.results.log_sink",
     "log_sink_f": ".recordings.results.log_sink",
     "ofdm_rx": ".ofdm_receiver",
+    "radar_scope": ".scope.radar",
 }
 
 if _typing.TYPE_CHECKING:
@@ -28,6 +29,7 @@ if _typing.TYPE_CHECKING:
     from .recordings.results.log_sink import log_sink_f as log_sink_f  # noqa: F401
     from .recordings.results.statistics import channel_statistics as channel_statistics  # noqa
     from .scope import channel_scope as channel_scope  # noqa: F401
+    from .scope.radar import radar_scope as radar_scope  # noqa: F401
 else:
     def __getattr__(name: str) -> object:
         if name not in _PYTHON_BLOCKS:

@@ -13,6 +13,8 @@ from . import __version__
 SUBCOMMANDS = {
     "waveform": (".waveform", "write a test signal for sounding a channel"),
     "estimate": (".recordings.command.estimate", "find the channel between two recordings"),
+    "report": (".recordings.command.report", "draw a run's stored results on one page"),
+    "radar": (".recordings.command.radar", "find the targets in a passive radar's recordings"),
     "demo": (".demo", "track a simulated fading channel"),
     "experiments": (".experiments", "redraw the experiments of the APGT paper"),
 }

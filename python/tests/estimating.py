@@ -54,6 +54,9 @@ def figure(summary, label):
 
 
 class EstimateTest(ScratchTest):
+    # The subcommand that is run, and the outputs that it must leave alone when it refuses.
+    command, outputs = "estimate", OUTPUTS
+
     def setUp(self):
         super().setUp()
         self.enterContext(contextlib.chdir(self.folder))
@@ -68,7 +71,7 @@ class EstimateTest(ScratchTest):
         out, errors = io.StringIO(), io.StringIO()
         with contextlib.redirect_stdout(out), contextlib.redirect_stderr(errors):
             try:
-                result = main(["estimate", *arguments])
+                result = main([self.command, *arguments])
             except SystemExit as leaving:
                 result = leaving.code
         self.errors = errors.getvalue()
@@ -77,7 +80,7 @@ class EstimateTest(ScratchTest):
 
     def refuse(self, code, words, *arguments):
         before = {name: os.stat(name).st_mtime_ns for name in self.listing()}
-        self.assertEqual(self.estimate(*OUTPUTS, *arguments, codes=(code,)), "")
+        self.assertEqual(self.estimate(*self.outputs, *arguments, codes=(code,)), "")
         self.assertRegex(self.errors, words)
         self.assertEqual({name: os.stat(name).st_mtime_ns for name in self.listing()}, before)
 

@@ -104,6 +104,9 @@ class qa_quick_run(gr_unittest.TestCase):
         self.assertLess(max(ours[0], stock[0]), 0.1)
         self.assertLess(10 * ours[1], stock[1])
 
+    def test_the_radar_finds_its_three_targets(self):
+        self.assertEqual(self.rows("radar")[0][-1], "3")
+
     def test_learning_the_distortion_gains_what_it_should(self):
         linear, *learned, told = (float(row[1]) for row in self.rows("distortion"))
         self.assertLess(max(learned), min(linear - 20, told + 6))

@@ -13,6 +13,7 @@ from pathlib import Path
 from flowgraphs import ROOT, application, grcc, instantiate, run, running, wait_until
 from gnuradio import gr, gr_unittest
 from gnuradio.grc.core.platform import Platform
+from stored_files import store_channel
 
 KEYS = sorted(path.name.split(".")[0] for path in (ROOT / "grc").glob("*.block.yml"))
 # Companion adds these to every block.
@@ -22,10 +23,10 @@ PROBES = {"int": ["-1", "0", "1", "3 * 10**9"], "real": ["-1", "0", "1", "1e9"],
 ITEMS = 3000
 CATEGORIES = ["Channel Estimation", "Displays and Logs", "OFDM", "Simulation",
               "Thresholds and Regression", "Tunable Filters to Compare"]
-COMPLEX_ONLY = ["apgt_ofdm_estimator", "apgt_ofdm_rx", "apgt_equalizer"]
+COMPLEX_ONLY = ["apgt_ofdm_estimator", "apgt_ofdm_rx", "apgt_equalizer", "apgt_range_doppler"]
 # GNU Radio 3.10.5 cannot generate C++ for a Constellation Object, which the equalizers need.
 PYTHON_ONLY = ["apgt_channel_scope", "apgt_log_sink", "apgt_ofdm_equalizer", "apgt_ofdm_rx",
-               "apgt_equalizer"]
+               "apgt_equalizer", "apgt_radar_scope", "apgt_channel_replay"]
 
 PLATFORM = Platform(name="Companion", prefs=gr.prefs(), version=gr.version(),
                     version_parts=(gr.major_version(), gr.api_version(), gr.minor_version()))
@@ -136,6 +137,7 @@ class qa_companion(gr_unittest.TestCase):
         self.folder = Path(self.enterContext(tempfile.TemporaryDirectory()))
         # Sinks write files under their default names.
         self.enterContext(contextlib.chdir(self.folder))
+        store_channel()
 
     def test_every_block_is_in_one_category_with_labels_and_a_manual(self):
         canvas = Canvas("scratch")

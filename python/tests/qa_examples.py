@@ -10,10 +10,10 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-import pmt
 from flowgraphs import EXAMPLES, ROOT, application, grcc, load_example, run, running, wait_until
 from gnuradio import blocks, gr_unittest
 from gnuradio.apgt import demo
+from stored_files import store_channel
 
 DEMO = [sys.executable, "-m", "gnuradio.apgt", "demo"]
 
@@ -98,34 +98,26 @@ class qa_examples(gr_unittest.TestCase):
         self.assertLess(apgt_db, nlms_db - 4)
         self.assertLess(estimator_db, min(nlms_db - 8, apgt_db))
 
-    def test_passive_radar_cancels_the_clutter_and_finds_both_targets(self):
-        top = load_example("passive_radar")
-        before, after, near, far = (blocks.vector_sink_c() for _ in range(4))
-        for block, sink in [(top.antenna, before), (top.canceller, after),
-                            (top.near_motion, near), (top.far_motion, far)]:
-            top.connect(block, sink)
-        reports = blocks.message_debug()
-        top.msg_connect(top.targets, "report", reports, "store")
-        with running(top):
-            wait_until(lambda: reports.num_messages() >= 60 and after.nitems_read(0) > 500_000
-                       and top.scope.widget().lock.text() == "LOCKED")
+    def test_passive_radar_shows_both_targets_and_follows_its_slider(self):
+        def shown():
+            table = top.scope.widget().table
+            return [(round(float(table.item(row, 0).text()) / 10),
+                     round(float(table.item(row, 2).text()))) for row in range(table.rowCount())]
 
-        def samples(sink, latency=0):
-            return np.array(sink.data()[200_000 + latency:400_000 + latency])
+        with running(load_example("passive_radar")) as top:
+            wait_until(lambda: shown() == [(12, 80), (30, -50)])
+            top.set_near_doppler(-120)
+            wait_until(lambda: shown() == [(12, -120), (30, -50)])
 
-        residual = samples(after, top.canceller.latency())
-        clutter_and_noise = residual - samples(near) - samples(far)
-        # The noise is 55 dB below the clutter.
-        self.assertGreater(10 * np.log10(np.var(samples(before)) / np.var(clutter_and_noise)), 53)
-        found = []
-        for index in range(25, 60):
-            report = pmt.to_python(pmt.car(reports.get_message(index)))
-            paths = np.array([report[f"path_{key}"] for key in ("delay", "power_db", "doppler")])
-            found.append(paths[:, paths[1] > -70])
-            np.testing.assert_allclose(found[-1][0], [121e-6, 302e-6], atol=0.2e-6)
-        _, powers_db, dopplers = np.mean(found, axis=0)
-        np.testing.assert_allclose(powers_db, [-40, -45], atol=0.5)
-        np.testing.assert_allclose(dopplers, [80, -50], atol=3)
+    def test_a_measured_channel_is_simulated_and_replayed(self):
+        def found():
+            delays = [path.delay * 1e6 for path in top.estimator.paths() if path.power_db > -20]
+            return len(delays) == 2 and abs(delays[1] - delays[0] - 10) < 0.1
+
+        store_channel()
+        for name in "measured_model", "replayed_channel":
+            with running(load_example(name)) as top:
+                wait_until(lambda: found() and top.scope.widget().lock.text() == "LOCKED")
 
     def test_cancellation_uncovers_the_weak_signal(self):
         top = load_example("self_interference")

@@ -12,9 +12,9 @@ from gnuradio import gr_unittest
 from scratch import ScratchTest
 
 PAGE = (ROOT / "docs/tutorial.md").read_text()
-# These need a person or a radio. The demo has its own tests, and the two flowgraphs are compiled.
+# These need a person or a radio. The radios' flowgraphs are compiled; the rest have other tests.
 NOT_RUN = ["tools/demo", "tools/run bash", "gnuradio-companion", "grcc -r tutorial_transmit.grc",
-           "grcc -r tutorial_record.grc"]
+           "grcc -r tutorial_record.grc", "grcc -r replayed_channel.grc"]
 
 
 def fenced(language):
@@ -47,7 +47,8 @@ class qa_tutorial(ScratchTest):
             np.testing.assert_allclose(paths(text)[:, 0], [0, 5.3, 17.6], atol=0.02)
             np.testing.assert_allclose(paths(text)[:, 1], [-6, -12, -20], atol=1)
         made = self.folder / "sounding"
-        self.assertEqual((made / "channel.png").read_bytes()[:4], b"\x89PNG")
+        for picture in "channel.png", "report.png":
+            self.assertEqual((made / picture).read_bytes()[:4], b"\x89PNG")
         self.assertEqual((made / "received.cf32").stat().st_size, 2_000_000 * 8)
         self.assertEqual((made / "wide.cs8").stat().st_size, 100 * 8192 * 2)
 

@@ -56,6 +56,12 @@ public:
     virtual void set_paths(const std::vector<double>& delays,
                            const std::vector<double>& powers_db = {},
                            const std::vector<double>& k_factors = {}) = 0;
+    /**
+     * Gives each of the paths a motion of its own, until they are replaced: the width of its
+     * fading's spectrum and its Doppler shift, both as shares of doppler().
+     */
+    virtual void set_motions(const std::vector<double>& widths,
+                             const std::vector<double>& shifts) = 0;
     /// Empty where paths were given.
     virtual std::string profile() const = 0;
     /// Keeps doppler(), also for an HF profile.

@@ -109,6 +109,18 @@ public:
         const auto paths = zip_paths(delays, powers_db, k_factors);
         choose(nullptr, paths);
     }
+    void set_motions(const numbers& widths, const numbers& shifts) override
+    {
+        std::vector<apgt_simulator_motion> motions(widths.size());
+        change([&](config& settings) {
+            if (widths.size() != settings.num_paths || shifts.size() != settings.num_paths)
+                throw std::invalid_argument("widths and shifts must have a value for each of the " +
+                                            std::to_string(settings.num_paths) + " given paths");
+            for (size_t i = 0; i < motions.size(); i++)
+                motions[i] = {widths[i], shifts[i]};
+            settings.motions = motions.data();
+        });
+    }
     std::string profile() const override
     {
         const char* name = settings().profile;
@@ -196,6 +208,7 @@ private:
             settings.profile = profile;
             settings.paths = paths.data();
             settings.num_paths = paths.size();
+            settings.motions = nullptr;
         });
     }
 

@@ -18,6 +18,7 @@ void bind_ofdm(py::module& module);
 void bind_equalizer(py::module& module);
 void bind_align(py::module& module);
 void bind_simulation(py::module& module);
+void bind_radar(py::module& module);
 
 /// For any method that waits for a block's lock, so that Python blocks run meanwhile.
 using without_gil = py::call_guard<py::gil_scoped_release>;

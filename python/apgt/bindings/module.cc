@@ -17,4 +17,5 @@ PYBIND11_MODULE(apgt_python, module)
     bind_equalizer(module);
     bind_align(module);
     bind_simulation(module);
+    bind_radar(module);
 }

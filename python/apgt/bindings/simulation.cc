@@ -1,10 +1,12 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "bindings.h"
 
+#include <gnuradio/apgt/channel_replay.h>
 #include <gnuradio/apgt/channel_simulator.h>
 #include <gnuradio/apgt/channel_vector.h>
 #include <gnuradio/apgt/delay_profile.h>
 #include <gnuradio/apgt/tap_error.h>
+#include <pybind11/stl/filesystem.h>
 
 namespace
 {
@@ -12,8 +14,8 @@ namespace
 using namespace gr::apgt;
 using py::arg;
 
-template <class T>
-samples<T> process(channel_simulator<T>& block, const py::object& reference)
+template <class Block, class T>
+samples<T> process(Block& block, const py::object& reference)
 {
     const auto x = to_samples<T>(reference, "reference");
     samples<T> received(x.shape(0));
@@ -47,6 +49,111 @@ std::vector<pmt::pmt_t> newest_messages(gr::basic_block& block, const pmt::pmt_t
     return kept;
 }
 
+// Stored results are read in Python, where NumPy and JSON are at hand.
+py::object stored(const char* name)
+{
+    return py::module::import("gnuradio.apgt.recordings.results.playback").attr(name);
+}
+
+using name_or_file = std::variant<std::string, std::filesystem::path>;
+
+bool names_a_file(const name_or_file& profile)
+{
+    const auto* name = std::get_if<std::string>(&profile);
+    return !name || name->find_first_of("./") != std::string::npos;
+}
+
+template <class T>
+void set_model(channel_simulator<T>& block, const name_or_file& filename, bool to_fade)
+{
+    const py::object model = stored("read_model")(filename, block.sample_rate(), to_fade);
+    const auto list = [&](const char* name) {
+        return model.attr(name).cast<std::vector<double>>();
+    };
+    block.set_paths(list("delays"), list("powers_db"), list("k_factors"));
+    block.set_motions(list("widths"), list("shifts"));
+    block.set_doppler(model.attr("doppler").cast<double>());
+}
+
+template <class T>
+void set_profile(channel_simulator<T>& block, const name_or_file& profile)
+{
+    if (names_a_file(profile))
+        return set_model(block, profile, false);
+    const py::gil_scoped_release release;
+    block.set_profile(std::get<std::string>(profile));
+}
+
+template <class T>
+auto from_profile(const name_or_file& profile, std::optional<double> sample_rate,
+                  std::optional<double> doppler, double snr_db, double delay_spread, int64_t seed,
+                  int64_t report_interval)
+{
+    using block = channel_simulator<T>;
+    if (!names_a_file(profile)) {
+        if (!sample_rate)
+            throw py::type_error("a standard profile needs a sample_rate");
+        return block::make_standard(std::get<std::string>(profile), *sample_rate, doppler, snr_db,
+                                    delay_spread, seed, report_interval);
+    }
+    if (!sample_rate)
+        sample_rate = stored("read_model")(profile).attr("sample_rate").cast<double>();
+    auto made = block::make({0}, {}, {}, *sample_rate, 0, snr_db, seed, report_interval);
+    set_model(*made, profile, doppler.value_or(0) > 0);
+    if (doppler)
+        made->set_doppler(*doppler);
+    return made;
+}
+
+template <class T>
+auto from_taps_file(const name_or_file& filename, bool repeat)
+{
+    // A block may die on a thread of the scheduler, or after the interpreter.
+    const std::shared_ptr<py::object> rows(
+        new py::object(stored("Rows")(filename, !std::is_same_v<T, float>, repeat)),
+        [](const py::object* owned) {
+            if (Py_IsInitialized()) {
+                const py::gil_scoped_acquire gil;
+                delete owned;
+            }
+        });
+    const auto source = [rows](uint64_t number, T* taps) -> std::optional<int64_t> {
+        const py::gil_scoped_acquire gil;
+        try {
+            const auto row =
+                (*rows)(number).template cast<std::optional<std::pair<int64_t, samples<T>>>>();
+            if (!row)
+                return std::nullopt;
+            std::copy_n(row->second.data(), row->second.size(), taps);
+            return row->first;
+        } catch (const py::error_already_set& error) {
+            throw std::runtime_error(py::str(error.value()));
+        }
+    };
+    const py::object& file = *rows;
+    return channel_replay<T>::make(source, file.attr("tap_count").cast<int>(),
+                                   file.attr("precursor").cast<int>(),
+                                   file.attr("sample_rate").cast<double>());
+}
+
+template <class T>
+void bind_replay(py::module& module)
+{
+    using block = channel_replay<T>;
+    py::class_<block, gr::sync_block, gr::block, gr::basic_block, std::shared_ptr<block>>(
+        module, python_name<T>("channel_replay").c_str(),
+        "Plays the taps file of `apgt estimate` or the log sink onto any signal.")
+        .def(py::init(&from_taps_file<T>), arg("filename"), arg("repeat") = true,
+             "At the file's end it starts again, or without `repeat` keeps the last taps.")
+        .def("process", process<block, T>, arg("reference"),
+             "Pass an array through the channel, without a flowgraph, and return what is\n"
+             "received. State carries over between calls.")
+        .def("latency", &block::latency, "Samples by which the output trails the input.")
+        .def("sample_rate", &block::sample_rate,
+             "The rate at which the channel was measured, and so that of the input.")
+        .def("reset", &block::reset, without_gil(), "Start again from the first taps.");
+}
+
 template <class T>
 void bind_simulator(py::module& module)
 {
@@ -63,12 +170,14 @@ void bind_simulator(py::module& module)
              "A channel of given paths. powers_db has a mean power for each, or none for 0 dB.\n"
              "A K factor of 0 is Rayleigh fading, more is Rician, and inf is a fixed gain; paths\n"
              "beyond the end of k_factors are Rayleigh.")
-        .def(py::init(&block::make_standard), arg("profile"), arg("sample_rate"),
+        .def(py::init(&from_profile<T>), arg("profile"), arg("sample_rate") = py::none(),
              arg("doppler") = py::none(), arg("snr_db") = double(INFINITY),
              arg("delay_spread") = 100e-9, arg("seed") = 0, arg("report_interval") = 8192,
              "A standard channel, named in channel_profiles(). Without a doppler, an HF profile\n"
-             "has its own and any other is static. delay_spread scales the TDL profiles.")
-        .def("process", process<T>, arg("reference"),
+             "has its own and any other is static. delay_spread scales the TDL profiles.\n"
+             "Or a measured one: the JSON file of --statistics, which has a sample rate and a\n"
+             "Doppler of its own. A doppler that is given speeds it up or slows it down.")
+        .def("process", process<block, T>, arg("reference"),
              "Pass an array through the channel, without a flowgraph, and return what is\n"
              "received. State carries over between calls.")
         .def("taps", &block::taps, without_gil(),
@@ -80,8 +189,10 @@ void bind_simulator(py::module& module)
              arg("k_factors") = none, without_gil(),
              "Replace the paths. Each continues the fading of the old path with its index.")
         .def("profile", &block::profile, without_gil(), "The profile's name; '' for given paths.")
-        .def("set_profile", &block::set_profile, arg("profile"), without_gil(),
-             "Change to a standard profile, and keep the Doppler.")
+        .def("set_profile", set_profile<T>, arg("profile"),
+             "Change to a standard profile and keep the Doppler, or to a file and take its own.")
+        .def("set_motions", &block::set_motions, arg("widths"), arg("shifts"), without_gil(),
+             "Give each path its own width of fading and Doppler shift, as shares of doppler().")
         .def("delay_spread", &block::delay_spread, without_gil(),
              "The RMS delay spread of the TDL profiles, in seconds.")
         .def("set_delay_spread", &block::set_delay_spread, arg("delay_spread"), without_gil(),
@@ -155,6 +266,8 @@ void bind_simulation(py::module& module)
                without_gil(), "Empty the queue of a message port, and return its last few.");
     bind_simulator<float>(module);
     bind_simulator<gr_complex>(module);
+    bind_replay<float>(module);
+    bind_replay<gr_complex>(module);
     bind_tap_error(module);
     bind_delay_profile(module);
     bind_channel_vector(module);

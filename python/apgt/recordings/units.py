@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 # The limits of a sample rate. The upper one holds for any frequency, as in SigMF's schema.
 LOWEST_RATE, HIGHEST_HERTZ = 1e-6, 1e12
+# In metres a second.
+LIGHT = 299_792_458
 
 
 class Unit(NamedTuple):

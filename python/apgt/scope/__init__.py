@@ -6,10 +6,10 @@ import time
 
 import pmt
 from gnuradio import gr
-from PyQt5 import QtWidgets
 
 from ..apgt_python import _newest_messages
 from ..response import NARROWEST_BAND
+from .controls import Controlled, require_application
 from .inbox import MOST_REPORTS, MOST_TRUTHS, Inbox
 from .widget import VIEWS, ScopeWidget
 
@@ -19,7 +19,7 @@ PORTS = {"truth": MOST_TRUTHS, "error": 1, "report": MOST_REPORTS}
 GATHER_SECONDS = 0.01
 
 
-class channel_scope(gr.basic_block):
+class channel_scope(gr.basic_block, Controlled):
     """Shows the delay profile, the paths, lock and SNR, and on tabs the waterfall, the frequency
     response and the paths' Doppler.
 
@@ -31,19 +31,22 @@ class channel_scope(gr.basic_block):
     range_db is the height of the power scale. sample_rate labels the axes for blocks whose reports
     give none; 0 takes it from the reports. bandwidth is the fraction of the sample rate that the
     reference fills; 0 takes it from the reports too. view is the tab shown first: "waterfall",
-    "frequency" or "doppler".
+    "frequency" or "doppler". average is the count of frames over which the profile is averaged,
+    and peak_hold draws its highest power behind it.
     """
 
     def __init__(self, title: str = "", range_db: float = 60.0, sample_rate: float = 0.0,
-                 bandwidth: float = 0.0, view: str = "waterfall") -> None:
+                 bandwidth: float = 0.0, view: str = "waterfall", average: int = 1,
+                 peak_hold: bool = False) -> None:
         if view not in VIEWS:
             raise ValueError(f"view is {view!r}; it must be one of {', '.join(VIEWS)}")
-        if QtWidgets.QApplication.instance() is None:
-            raise RuntimeError("channel_scope needs a QApplication; create one first, or in "
-                               "Companion set Generate Options to QT GUI")
+        require_application("channel_scope")
         super().__init__(name="channel_scope", in_sig=None, out_sig=None)
         self._inbox = Inbox(gr.logger("channel_scope").warn)
         self._widget = ScopeWidget(title, self._inbox)
+        self._controls = self._widget.controls
+        self.set_average(average)
+        self.set_peak_hold(peak_hold)
         self.set_range_db(range_db)
         self.set_sample_rate(sample_rate)
         self.set_bandwidth(bandwidth)
@@ -58,9 +61,7 @@ class channel_scope(gr.basic_block):
 
     def set_range_db(self, range_db: float) -> None:
         """Set the height of the power scale, from 10 to 200 dB."""
-        if not 10 <= range_db <= 200:
-            raise ValueError(f"range_db is {range_db}; it must be from 10 to 200")
-        self._widget.range_db = range_db
+        self._widget.set_range_db(range_db)
 
     def set_sample_rate(self, sample_rate: float) -> None:
         """Set the sample rate of the axes; 0 takes it from the reports."""

@@ -11,7 +11,7 @@ from PyQt5 import QtCore, QtWidgets
 from ..recordings.units import frequency_unit, time_unit
 from ..response import hertz_unit
 from .history import History, decibels, pool, visible
-from .inbox import Floats, Frame, Trace
+from .inbox import MOST_PATHS, Floats, Frame, Powers, Trace
 
 BACKGROUND, PANEL, TEXT, FAINT = "#11151c", "#1a202b", "#dde3ec", "#8b97a8"
 ESTIMATE, TRUTH, GOOD, BAD = "#4fd2ff", "#ffa347", "#58d68d", "#ff7b72"
@@ -99,24 +99,30 @@ class Profile(Plot):
         self.truth = pg.PlotCurveItem(pen=pg.mkPen(TRUTH + "90", width=5, cosmetic=True))
         self.estimate = pg.PlotCurveItem(pen=pg.mkPen(ESTIMATE, width=1))
         self.paths = pg.ScatterPlotItem(size=8, pen=pg.mkPen(BACKGROUND), brush=ESTIMATE)
-        for item in (self.truth, self.estimate, self.paths):
+        self.peak = pg.PlotCurveItem(pen=pg.mkPen(BAD, width=1))
+        for item in (self.truth, self.peak, self.estimate, self.paths):
             self.addItem(item)
 
-    def draw(self, frame: Frame, levels: tuple[float, float]) -> None:
+    def draw(self, frame: Frame, levels: tuple[float, float], mean: Powers,
+             peak: Optional[Powers]) -> None:
         self.setYRange(*levels, padding=0)
-        self._draw_stems(self.estimate, frame.estimate, levels[0])
+        self._draw_stems(self.estimate, frame.estimate.first_delay, mean, levels[0])
+        self.peak.setVisible(peak is not None)
+        if peak is not None:
+            self._draw_stems(self.peak, frame.estimate.first_delay, peak, levels[0])
         self.paths.setData(frame.estimate.path_delay, frame.estimate.path_power_db)
         if frame.truth:
-            self._draw_stems(self.truth, frame.truth, levels[0])
+            self._draw_stems(self.truth, frame.truth.first_delay, frame.truth.powers, levels[0])
 
-    def _draw_stems(self, curve: pg.PlotCurveItem, trace: Trace, floor: float) -> None:
-        taps = visible(trace.first_delay, 1, len(trace.powers), self.view())
-        powers, step = pool(trace.powers[taps], self.columns())
-        tops = decibels(powers)
+    def _draw_stems(self, curve: pg.PlotCurveItem, first_delay: int, powers: Powers,
+                    floor: float) -> None:
+        taps = visible(first_delay, 1, len(powers), self.view())
+        pooled, step = pool(powers[taps], self.columns())
+        tops = decibels(pooled)
         bins = np.flatnonzero(tops > floor)
         # Each stem stands on its bin's strongest tap, so that it meets the path's marker.
         inside = np.minimum(taps.start + step * bins[:, None] + np.arange(step), taps.stop - 1)
-        delays = trace.first_delay + inside[:, 0] + trace.powers[inside].argmax(axis=1)
+        delays = first_delay + inside[:, 0] + powers[inside].argmax(axis=1)
         heights = np.column_stack([np.full(len(bins), floor), tops[bins]])
         curve.setData(np.repeat(delays, 2).astype(float), heights.ravel(), connect="pairs")
 
@@ -138,12 +144,11 @@ class Trend(Plot):
                            10 * np.ceil(levels[known].max() / 10 + 0.2), padding=0)
 
 
-class PathTable(QtWidgets.QTableWidget):
-    def __init__(self) -> None:
-        super().__init__(0, 4)
-        self.setHorizontalHeaderLabels(["Delay", "Power", "Doppler", "Id"])
+class Table(QtWidgets.QTableWidget):
+    def __init__(self, titles: list[str]) -> None:
+        super().__init__(0, len(titles))
+        self.setHorizontalHeaderLabels(titles)
         self.horizontalHeader().setSectionResizeMode(QtWidgets.QHeaderView.Stretch)
-        self.horizontalHeader().setSectionResizeMode(3, QtWidgets.QHeaderView.ResizeToContents)
         self.horizontalHeader().setDefaultAlignment(QtCore.Qt.AlignmentFlag.AlignRight)
         self.verticalHeader().hide()
         self.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + 8)
@@ -158,19 +163,13 @@ class PathTable(QtWidgets.QTableWidget):
             f"QHeaderView::section {{background: {PANEL}; color: {FAINT}; border: none;"
             "padding: 6px 8px 4px 0;}")
 
-    def draw(self, trace: Trace, delay: Scale, sample_rate: float) -> None:
-        columns: list[tuple[Floats, str]] = [
-            (trace.path_delay * delay.per_sample, delay.style()),
-            (trace.path_power_db, ".1f"),
-            (trace.path_doppler * sample_rate, "+.1e" if sample_rate == 1 else "+.1f")]
-        self.setHorizontalHeaderLabels([f"Delay\n({delay.name})", "Power\n(dB)",
-                                        f"Doppler\n({frequency_unit(sample_rate).name})", "Id"])
-        self.setRowCount(len(trace.path_delay))
-        for column, (values, style) in enumerate(columns):
-            for row, value in enumerate(values):
-                self._cell(row, column).setText(plain(value, style))
-        for row, path_id in enumerate(trace.path_ids):
-            self._cell(row, 3).setText(str(path_id or ""))
+    def fill(self, columns: dict[str, tuple[Floats, str]], most: int) -> None:
+        """Each title has its values and their format."""
+        self.setHorizontalHeaderLabels(list(columns))
+        for column, (values, style) in enumerate(columns.values()):
+            self.setRowCount(min(len(values), most))
+            for row, value in enumerate(values[:most]):
+                self._cell(row, column).setText("–" if np.isnan(value) else plain(value, style))
 
     def _cell(self, row: int, column: int) -> QtWidgets.QTableWidgetItem:
         item = self.item(row, column)
@@ -180,3 +179,18 @@ class PathTable(QtWidgets.QTableWidget):
                                   | int(QtCore.Qt.AlignmentFlag.AlignVCenter))
             self.setItem(row, column, item)
         return item
+
+
+class PathTable(Table):
+    def __init__(self) -> None:
+        super().__init__(["Delay", "Power", "Doppler", "Id"])
+        self.horizontalHeader().setSectionResizeMode(3, QtWidgets.QHeaderView.ResizeToContents)
+
+    def draw(self, trace: Trace, delay: Scale, sample_rate: float) -> None:
+        self.fill({f"Delay\n({delay.name})": (trace.path_delay * delay.per_sample, delay.style()),
+                   "Power\n(dB)": (trace.path_power_db, ".1f"),
+                   f"Doppler\n({frequency_unit(sample_rate).name})":
+                       (trace.path_doppler * sample_rate, "+.1e" if sample_rate == 1 else "+.1f")},
+                  MOST_PATHS)
+        for row, path_id in enumerate(trace.path_ids):
+            self._cell(row, 3).setText(str(path_id or ""))

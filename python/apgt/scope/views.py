@@ -15,7 +15,7 @@ COLOURS = pg.ColorMap([0, 0.3, 0.55, 0.8, 1],
 
 
 class ColourBar(pg.PlotWidget):
-    def __init__(self) -> None:
+    def __init__(self, label: str = "Power (dB)") -> None:
         super().__init__(background=BACKGROUND, enableMenu=False,
                          axisItems={"right": Axis("right")})
         self.hideButtons()
@@ -26,7 +26,7 @@ class ColourBar(pg.PlotWidget):
         self.hideAxis("left")
         self.hideAxis("bottom")
         self.showAxis("right")
-        self.getAxis("right").setLabel("Power (dB)", color=TEXT)
+        self.getAxis("right").setLabel(label, color=TEXT)
         self.getAxis("right").setWidth(52)
         self.image = pg.ImageItem(np.arange(256)[:, None], axisOrder="row-major", lut=COLOURS,
                                   levels=(0, 255))

@@ -15,10 +15,10 @@ RANGE_DB = 30
 # Widths in resolution cells, which are 1 / bandwidth: a pulse's main lobe either way, its tail,
 # and the least distance between two paths.
 _LOBE, _TAIL, _SAME_PATH = 2, 16, 0.7
-# The span is cut into this many parts, of which most are taken to hold only noise. Once in a
+# The span is cut into this many parts, of which a quarter is taken to hold only noise. Once in a
 # thousand runs, noise peaks at _OVER_NOISE times its peak in such a part, or _OVER_MEAN times its
 # mean.
-_PARTS, _OVER_NOISE, _OVER_MEAN = 16, 3, 14
+_PARTS, _OVER_NOISE, _OVER_MEAN = 16, 4, 14
 # A listed path must be in this share of the snapshots.
 _LEAST_PRESENCE = 0.3
 _MOST_PATHS = 256
@@ -114,7 +114,8 @@ class Profile:
         inside = self.power[POINTS * self._margin:][:POINTS * span]
         peaks = [part.max() for part in np.array_split(inside, min(_PARTS, span))]
         leaked = self.power.sum() / self._pulse / snr / (span * self.bandwidth)
-        return float(min(_OVER_NOISE * np.median(peaks), _OVER_MEAN * leaked, self.power.max() / 2))
+        return float(min(_OVER_NOISE * np.percentile(peaks, 25), _OVER_MEAN * leaked,
+                         self.power.max() / 2))
 
     @staticmethod
     def _near(marked: Array, reach: float) -> Array:

@@ -30,9 +30,9 @@ def k_factor(gains: Array, is_real: bool) -> float:
     return float(steady / max(1 - steady, 1 / MOST_K))
 
 
-def _taper(length: int) -> Array:
+def _taper(length: int, tapered: float) -> Array:
     edge = np.minimum(np.arange(length) + 0.5, length - 0.5 - np.arange(length)) / length
-    taper: Array = np.sin(np.pi * np.minimum(edge / _TAPERED, 0.5)) ** 2
+    taper: Array = np.sin(np.pi * np.minimum(edge / tapered, 0.5)) ** 2
     return taper
 
 
@@ -72,14 +72,14 @@ class Spectra:
         turned[before + 1] = mean_step + excess * steps
         self._turns = np.exp(2j * np.pi * phases - 1j * np.cumsum(turned))
 
-    def of(self, gains: Array) -> Array:
+    def of(self, gains: Array, tapered: float = _TAPERED) -> Array:
         """The power of each column of gains at each of `frequencies`."""
         total = np.zeros((2 * self.longest, gains.shape[1]))
         for run in self.runs:
-            weighted = gains[run] * (self._turns[run] * _taper(len(run)))[:, None]
+            weighted = gains[run] * (self._turns[run] * _taper(len(run), tapered))[:, None]
             total += np.abs(fft.fft(weighted, len(total), axis=0)) ** 2
         spectra: Array = fft.fftshift(total, axes=0) / (
-            len(total) * sum(np.sum(_taper(len(run)) ** 2) for run in self.runs))
+            len(total) * sum(np.sum(_taper(len(run), tapered) ** 2) for run in self.runs))
         return spectra
 
     def cleaned(self, spectrum: Array) -> Array:

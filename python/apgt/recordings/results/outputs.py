@@ -39,7 +39,7 @@ class Results:
         self._writers += more_writers
         self._files = [staged for writer in self._writers for staged in writer.files]
         self.names = [staged.name for staged in self._files]
-        with self._writing():
+        with self.writing():
             check_targets(self.names, inputs)
             if self._residual:
                 self._residual.check_replaces_no_capture()
@@ -48,23 +48,23 @@ class Results:
 
     def add_step(self, step: Step) -> None:
         self.add_residual(step.residual)
-        with self._writing():
+        with self.writing():
             for writer in self._writers:
                 writer.add_step(step)
 
     def add_residual(self, samples: Samples) -> None:
         if self._residual:
-            with self._writing():
+            with self.writing():
                 self._residual.write(samples)
 
     def add_report(self, report: Report, alignment: Alignment) -> None:
-        with self._writing():
+        with self.writing():
             for writer in self._writers:
                 writer.add(report, alignment)
 
     def publish(self) -> None:
         """Put every file in place. More may be added afterwards, and published again."""
-        with self._writing():
+        with self.writing():
             for writer in self._writers:
                 writer.finish()
             for staged in self._files:
@@ -78,7 +78,7 @@ class Results:
             staged.discard()
 
     @contextmanager
-    def _writing(self) -> Iterator[None]:
+    def writing(self) -> Iterator[None]:
         try:
             yield
         except OSError as error:

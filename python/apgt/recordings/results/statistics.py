@@ -90,8 +90,8 @@ class Statistics:
         """Returns the paths' gains."""
         rate, kept = self.sample_rate, self.snapshots.kept
         band = float(np.clip(self._bandwidth or 1, NARROWEST_BAND, 1))
-        # Without a word on the noise, a floor is taken for one only if it is 10 dB down in all.
-        snr_db = self._snr_sum / self._with_snr if self._with_snr else 10
+        # Without a word on the noise, a floor is taken for one only if it is 20 dB down in all.
+        snr_db = self._snr_sum / self._with_snr if self._with_snr else 20
         profile = self.profile = Profile(kept, band, 10 ** (snr_db / 10))
         unresolved = 2 * self._unresolved > self._count
         delays, gains = PathFit(profile).paths(listed_delays(kept, profile),

@@ -135,7 +135,8 @@ def _cells(*values: Optional[float]) -> str:
 class TapsWriter(Writer):
     """An npz file. Each array starts with its length, so rows wait on disk until finish()."""
 
-    _COLUMNS = {"sample_index": "<i8", "first_delay": "<i4", "bulk_delay": "<f8", "locked": "|b1"}
+    _COLUMNS = {"sample_index": "<i8", "first_delay": "<i4", "bulk_delay": "<f8", "locked": "|b1",
+                "carrier_offset": "<f8", "snr_db": "<f4", "reference_bandwidth": "<f4"}
 
     def __init__(self, path: Path, is_complex: bool) -> None:
         super().__init__(path)
@@ -147,7 +148,10 @@ class TapsWriter(Writer):
 
     def add(self, report: Report, alignment: Alignment) -> None:
         values = {"sample_index": report.sample_index, "first_delay": report.first_delay,
-                  "bulk_delay": alignment.delay, "locked": bool(report.locked), "taps": report.taps}
+                  "bulk_delay": alignment.delay, "locked": bool(report.locked), "taps": report.taps,
+                  "carrier_offset": alignment.carrier_offset * report.sample_rate,
+                  "snr_db": np.nan if report.snr_db is None else report.snr_db,
+                  "reference_bandwidth": report.reference_bandwidth or np.nan}
         for name, dtype in self._dtypes.items():
             if name not in self._rows:
                 # Beside the output, since the system's temporary folder may be in memory.
