@@ -22,7 +22,7 @@ typedef struct {
     int count;
     int* indices;
     float* values; /* one sample per index */
-} apgt_sparse;
+} apgt_entries;
 
 typedef struct {
     /* Floats per vector, for cost estimates. */
@@ -32,7 +32,7 @@ typedef struct {
      * floats into matrix.
      */
     void (*combine)(apgt_sample_type type, const float* matrix, size_t stride,
-                    const apgt_sparse* terms, int options, float* out, int length);
+                    const apgt_entries* terms, int options, float* out, int length);
     /*
      * out[r][c] = sum_i a[r][i] b[c][i] over `floats` floats. The padding of a must be zero, and
      * that of b finite.

@@ -9,7 +9,7 @@ typedef struct {
     apgt_hyperslabs hyperslabs;
     apgt_sparsifier sparsifier;
     int waited; /* samples since the last update */
-} state;
+} algorithm_1_state;
 
 static void algorithm_1(apgt_learner* learner, apgt_hyperslabs* hyperslabs,
                         apgt_sparsifier* sparsifier)
@@ -27,7 +27,7 @@ static void algorithm_1(apgt_learner* learner, apgt_hyperslabs* hyperslabs,
 
 static void learn(apgt_learner* learner)
 {
-    state* self = learner->state;
+    algorithm_1_state* self = learner->state;
     if (++self->waited < learner->config->hop)
         return;
     self->waited = 0;
@@ -36,7 +36,7 @@ static void learn(apgt_learner* learner)
 
 static void* create(const apgt_learner* learner, apgt_pool* pool)
 {
-    state* self = APGT_TAKE(pool, state, 1);
+    algorithm_1_state* self = APGT_TAKE(pool, algorithm_1_state, 1);
     if (self) {
         apgt_hyperslabs_init(&self->hyperslabs, learner, pool);
         apgt_sparsifier_init(&self->sparsifier, pool, learner->type, learner->length);
@@ -46,14 +46,14 @@ static void* create(const apgt_learner* learner, apgt_pool* pool)
 
 static void restart(apgt_learner* learner)
 {
-    state* self = learner->state;
+    algorithm_1_state* self = learner->state;
     self->waited = 0;
     apgt_sparse_gather(learner->type, &self->sparsifier.support, learner->taps, learner->length);
 }
 
-static const apgt_sparse* support(const apgt_learner* learner)
+static const apgt_entries* support(const apgt_learner* learner)
 {
-    return &((const state*)learner->state)->sparsifier.support;
+    return &((const algorithm_1_state*)learner->state)->sparsifier.support;
 }
 
 const apgt_algorithm_table apgt_algorithm_1 = {

@@ -10,18 +10,18 @@
 
 typedef struct {
     apgt_hyperslabs hyperslabs;
-    apgt_sparse support;
+    apgt_entries support;
     double updates;
     float *weights, *ratios; /* a ratio is a tap's magnitude over its weight */
     float *open_weights, *open_ratios;
     int* indices;
-} state;
+} apwl1_state;
 
 /*
  * The projection takes theta w off each magnitude, where sum w^2 max(ratio - theta, 0) = radius.
  * Each round tests the median of the ratios still open and settles half of them, so it is O(L).
  */
-static double find_theta(state* self, int count, double radius)
+static double find_theta(apwl1_state* self, int count, double radius)
 {
     const apgt_select_kernels* select = self->hyperslabs.select;
     float *weights = self->open_weights, *ratios = self->open_ratios;
@@ -56,7 +56,7 @@ static double find_theta(state* self, int count, double radius)
 
 static void project_onto_ball(apgt_learner* learner)
 {
-    state* self = learner->state;
+    apwl1_state* self = learner->state;
     const apgt_sample_type type = learner->type;
     apgt_powers(type, learner->taps, self->ratios, learner->length);
     for (int i = 0; i < learner->length; i++)
@@ -76,7 +76,7 @@ static void project_onto_ball(apgt_learner* learner)
 
 static void learn(apgt_learner* learner)
 {
-    state* self = learner->state;
+    apwl1_state* self = learner->state;
     const float least = (float)(learner->config->weight_floor + 1 / ++self->updates);
     apgt_powers(learner->type, learner->taps, self->weights, learner->length);
     for (int i = 0; i < learner->length; i++)
@@ -90,7 +90,7 @@ static void learn(apgt_learner* learner)
 
 static void* create(const apgt_learner* learner, apgt_pool* pool)
 {
-    state* self = APGT_TAKE(pool, state, 1);
+    apwl1_state* self = APGT_TAKE(pool, apwl1_state, 1);
     if (self) {
         apgt_hyperslabs_init(&self->hyperslabs, learner, pool);
         self->support = apgt_take_sparse(pool, learner->type, learner->length);
@@ -105,16 +105,16 @@ static void* create(const apgt_learner* learner, apgt_pool* pool)
 
 static void restart(apgt_learner* learner)
 {
-    state* self = learner->state;
+    apwl1_state* self = learner->state;
     apgt_sparse_gather(learner->type, &self->support, learner->taps, learner->length);
     /* The 1 / n keeps a start from zero from locking onto the first taps that it finds. */
     if (self->support.count == 0)
         self->updates = 0;
 }
 
-static const apgt_sparse* support(const apgt_learner* learner)
+static const apgt_entries* support(const apgt_learner* learner)
 {
-    return &((const state*)learner->state)->support;
+    return &((const apwl1_state*)learner->state)->support;
 }
 
 const apgt_algorithm_table apgt_apwl1 = {.name = "apwl1",

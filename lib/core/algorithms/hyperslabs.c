@@ -15,7 +15,7 @@ void apgt_hyperslabs_init(apgt_hyperslabs* slabs, const apgt_learner* learner, a
 }
 
 void apgt_hyperslabs_residuals(apgt_hyperslabs* slabs, apgt_learner* learner,
-                               const apgt_sparse* support)
+                               const apgt_entries* support)
 {
     apgt_window* window = &learner->window;
     apgt_window_predict(window, support, slabs->errors, window->used);
@@ -33,7 +33,7 @@ int apgt_hyperslabs_find_active(apgt_hyperslabs* slabs, const apgt_learner* lear
     const int outside =
         slabs->select->at_least(slabs->powers, window->used, epsilon * epsilon, slabs->outside);
 
-    apgt_sparse active = {0, slabs->active.indices, slabs->active.values};
+    apgt_entries active = {0, slabs->active.indices, slabs->active.values};
     double distance = 0;
     for (int j = 0; j < outside; j++) {
         const int age = slabs->outside[j];

@@ -11,7 +11,7 @@ typedef struct {
     float* powers;
     int* outside;
     /* Projecting onto an active hyperslab adds value * conj(row). The weights are included. */
-    apgt_sparse active;
+    apgt_entries active;
     double distance; /* the weighted sum of the squared distances to them */
     float* pull;
 } apgt_hyperslabs;
@@ -19,7 +19,7 @@ typedef struct {
 void apgt_hyperslabs_init(apgt_hyperslabs* slabs, const apgt_learner* learner, apgt_pool* pool);
 
 void apgt_hyperslabs_residuals(apgt_hyperslabs* slabs, apgt_learner* learner,
-                               const apgt_sparse* support);
+                               const apgt_entries* support);
 /* Returns how many are active. */
 int apgt_hyperslabs_find_active(apgt_hyperslabs* slabs, const apgt_learner* learner);
 /* Moves the taps by step * M times the weighted sum of the projections. */

@@ -22,13 +22,13 @@ typedef struct {
     float* scaled[APGT_TILE_ROWS];
     apgt_solver solver;
     apgt_matrix normal;
-    apgt_sparse solution; /* by age; the errors until it is solved */
+    apgt_entries solution; /* by age; the errors until it is solved */
     float* direction;
-} state;
+} ipapa_state;
 
 static void set_gains(const apgt_learner* learner, float share)
 {
-    float* gains = ((state*)learner->state)->gains;
+    float* gains = ((ipapa_state*)learner->state)->gains;
     apgt_powers(learner->type, learner->taps, gains, learner->length);
     for (int i = 0; i < learner->length; i++)
         gains[i] = sqrtf(gains[i]);
@@ -44,7 +44,7 @@ static void set_gains(const apgt_learner* learner, float share)
 /* Fills the rows from `first` that one tile covers: their real parts, or their imaginary. */
 static void fill_rows(const apgt_learner* learner, int first, int part)
 {
-    const state* self = learner->state;
+    const ipapa_state* self = learner->state;
     const int order = self->solution.count, type = learner->type;
     double* plane = part == 0 ? self->normal.re : self->normal.im;
     for (int column = first; column < order; column += APGT_TILE_COLUMNS) {
@@ -63,7 +63,7 @@ static void fill_rows(const apgt_learner* learner, int first, int part)
 
 static void fill_matrix(const apgt_learner* learner)
 {
-    const state* self = learner->state;
+    const ipapa_state* self = learner->state;
     const apgt_sample_type type = learner->type;
     const int order = self->solution.count;
     for (int first = 0; first < order; first += APGT_TILE_ROWS) {
@@ -94,7 +94,7 @@ static void fill_matrix(const apgt_learner* learner)
 
 static void learn(apgt_learner* learner)
 {
-    state* self = learner->state;
+    ipapa_state* self = learner->state;
     const apgt_sample_type type = learner->type;
     apgt_window* window = &learner->window;
     const bool set_membership = learner->config->epsilon > 0;
@@ -129,7 +129,7 @@ static void learn(apgt_learner* learner)
 
 static void* create(const apgt_learner* learner, apgt_pool* pool)
 {
-    state* self = APGT_TAKE(pool, state, 1);
+    ipapa_state* self = APGT_TAKE(pool, ipapa_state, 1);
     const int depth = learner->window.depth;
     if (self) {
         self->gains = APGT_TAKE(pool, float, learner->length);

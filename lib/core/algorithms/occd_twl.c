@@ -20,11 +20,12 @@ typedef struct {
     double squared_weights; /* sum f^(2 age) */
     double diagonal, peak;  /* the mean of the covariance's diagonal, and the most it has been */
     bool started;
-} state;
+} occd_twl_state;
 
 static float* row_of(const apgt_learner* learner, int tap)
 {
-    return ((state*)learner->state)->covariance + (size_t)tap * learner->length * learner->type;
+    return ((occd_twl_state*)learner->state)->covariance +
+           (size_t)tap * learner->length * learner->type;
 }
 
 /*
@@ -33,7 +34,7 @@ static float* row_of(const apgt_learner* learner, int tap)
  */
 static void start(apgt_learner* learner)
 {
-    state* self = learner->state;
+    occd_twl_state* self = learner->state;
     const apgt_sample_type type = learner->type;
     const size_t length = learner->length;
     apgt_clear_samples(type, self->covariance, length * length);
@@ -58,7 +59,7 @@ static void start(apgt_learner* learner)
 
 static void forget(apgt_learner* learner)
 {
-    state* self = learner->state;
+    occd_twl_state* self = learner->state;
     const double forgetting = fmin(learner->config->forgetting, 1 - 1 / LONGEST_MEMORY);
     self->squared_weights = forgetting * forgetting * self->squared_weights + 1;
     self->diagonal =
@@ -77,7 +78,7 @@ static void forget(apgt_learner* learner)
 
 static void learn(apgt_learner* learner)
 {
-    state* self = learner->state;
+    occd_twl_state* self = learner->state;
     const apgt_sample_type type = learner->type;
     const int length = learner->length;
     if (!self->started)
@@ -110,7 +111,7 @@ static void learn(apgt_learner* learner)
 
 static void* create(const apgt_learner* learner, apgt_pool* pool)
 {
-    state* self = APGT_TAKE(pool, state, 1);
+    occd_twl_state* self = APGT_TAKE(pool, occd_twl_state, 1);
     const size_t length = learner->length;
     if (self) {
         self->covariance = apgt_take_samples(pool, learner->type, length * length);
@@ -119,7 +120,7 @@ static void* create(const apgt_learner* learner, apgt_pool* pool)
     return self;
 }
 
-static void restart(apgt_learner* learner) { ((state*)learner->state)->started = false; }
+static void restart(apgt_learner* learner) { ((occd_twl_state*)learner->state)->started = false; }
 
 const apgt_algorithm_table apgt_occd_twl = {
     .name = "occd_twl",

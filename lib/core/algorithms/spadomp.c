@@ -11,14 +11,14 @@ typedef struct {
     const apgt_select_kernels* select;
     float* proxy;
     float* estimates; /* LMS's own, which a tap keeps while it is out of the running */
-    apgt_sparse support, running;
+    apgt_entries support, running;
     float* powers;
     int* indices;
     bool* chosen;
-} state;
+} spadomp_state;
 
 /* Lists in self->indices where the `wanted` largest powers are. Ties go to the smaller index. */
-static int find_largest(state* self, int count, int wanted)
+static int find_largest(spadomp_state* self, int count, int wanted)
 {
     wanted = APGT_MIN(wanted, count);
     const float least = self->select->kth_largest(self->powers, count, wanted);
@@ -34,7 +34,7 @@ static int find_largest(state* self, int count, int wanted)
 
 static void nominate(apgt_learner* learner)
 {
-    state* self = learner->state;
+    spadomp_state* self = learner->state;
     apgt_powers(learner->type, self->proxy, self->powers, learner->length);
     const int nominated = find_largest(self, learner->length, 2 * learner->config->sparsity);
     self->running.count = 0;
@@ -52,9 +52,9 @@ static void nominate(apgt_learner* learner)
 
 static void estimate(apgt_learner* learner, const float* u, apgt_scalar received)
 {
-    state* self = learner->state;
+    spadomp_state* self = learner->state;
     const apgt_sample_type type = learner->type;
-    apgt_sparse* running = &self->running;
+    apgt_entries* running = &self->running;
     double energy = 0;
     for (int j = 0; j < running->count; j++)
         energy += apgt_power(apgt_sample_at(type, u, running->indices[j]));
@@ -72,7 +72,7 @@ static void estimate(apgt_learner* learner, const float* u, apgt_scalar received
 
 static void prune(apgt_learner* learner)
 {
-    state* self = learner->state;
+    spadomp_state* self = learner->state;
     const apgt_sample_type type = learner->type;
     apgt_powers(type, self->running.values, self->powers, self->running.count);
     const int kept = find_largest(self, self->running.count, learner->config->sparsity);
@@ -88,7 +88,7 @@ static void prune(apgt_learner* learner)
 
 static void learn(apgt_learner* learner)
 {
-    state* self = learner->state;
+    spadomp_state* self = learner->state;
     const apgt_sample_type type = learner->type;
     const float* u = apgt_window_row(&learner->window, 0);
     const apgt_scalar received = apgt_sample_at(type, learner->window.received.newest, 0);
@@ -105,31 +105,31 @@ static void learn(apgt_learner* learner)
 
 static void* create(const apgt_learner* learner, apgt_pool* pool)
 {
-    state* self = APGT_TAKE(pool, state, 1);
+    spadomp_state* self = APGT_TAKE(pool, spadomp_state, 1);
     const int length = learner->length;
     if (self)
-        *self = (state){.select = APGT_KERNELS(select),
-                        .proxy = apgt_take_samples(pool, learner->type, length),
-                        .estimates = apgt_take_samples(pool, learner->type, length),
-                        .support = apgt_take_sparse(pool, learner->type, length),
-                        .running = apgt_take_sparse(pool, learner->type, length),
-                        .powers = APGT_TAKE(pool, float, length),
-                        .indices = APGT_TAKE(pool, int, length),
-                        .chosen = APGT_TAKE(pool, bool, length)};
+        *self = (spadomp_state){.select = APGT_KERNELS(select),
+                                .proxy = apgt_take_samples(pool, learner->type, length),
+                                .estimates = apgt_take_samples(pool, learner->type, length),
+                                .support = apgt_take_sparse(pool, learner->type, length),
+                                .running = apgt_take_sparse(pool, learner->type, length),
+                                .powers = APGT_TAKE(pool, float, length),
+                                .indices = APGT_TAKE(pool, int, length),
+                                .chosen = APGT_TAKE(pool, bool, length)};
     return self;
 }
 
 static void restart(apgt_learner* learner)
 {
-    state* self = learner->state;
+    spadomp_state* self = learner->state;
     apgt_clear_samples(learner->type, self->proxy, learner->length);
     apgt_copy_samples(learner->type, self->estimates, learner->taps, learner->length);
     apgt_sparse_gather(learner->type, &self->support, learner->taps, learner->length);
 }
 
-static const apgt_sparse* support(const apgt_learner* learner)
+static const apgt_entries* support(const apgt_learner* learner)
 {
-    return &((const state*)learner->state)->support;
+    return &((const spadomp_state*)learner->state)->support;
 }
 
 const apgt_algorithm_table apgt_spadomp = {

@@ -55,7 +55,7 @@ void apgt_sparsify(apgt_sparsifier* self, const apgt_threshold* threshold, int s
         factors[j] = sqrtf(factors[j]);
     apgt_shrink_factors(self->select, threshold, sparsity, factors, factors, count);
 
-    apgt_sparse support = {0, self->support.indices, self->support.values};
+    apgt_entries support = {0, self->support.indices, self->support.values};
     for (int j = 0; j < count; j++)
         if (factors[j] > 0)
             apgt_sparse_append(type, &support, self->indices[j],

@@ -10,7 +10,7 @@
 typedef struct {
     apgt_sample_type type;
     int length;
-    apgt_sparse support; /* of the last result */
+    apgt_entries support; /* of the last result */
     const apgt_select_kernels* select;
     float last_ranked; /* the power of the smallest component that had a say in lambda */
     float *powers, *candidates;

@@ -35,7 +35,7 @@ typedef struct {
     /* Optional. The taps have been replaced; also called before the first sample. */
     void (*restart)(apgt_learner* learner);
     /* Optional. The taps' nonzero entries, which make prediction quicker. */
-    const apgt_sparse* (*support)(const apgt_learner* learner);
+    const apgt_entries* (*support)(const apgt_learner* learner);
     /*
      * Updates the taps. At least one row in the window is
      * usable, so an algorithm with no window need not look.

@@ -95,7 +95,7 @@ static void transform(apgt_delay_line* line)
 }
 
 /* The circular correlation with the line as it was `lag` samples ago, for terms from `lag` on. */
-static void correlate_circularly(apgt_delay_line* line, const apgt_sparse* terms, bool conjugate,
+static void correlate_circularly(apgt_delay_line* line, const apgt_entries* terms, bool conjugate,
                                  float* out, int count)
 {
     const apgt_sample_type type = line->history.type;
@@ -119,17 +119,18 @@ static void correlate_circularly(apgt_delay_line* line, const apgt_sparse* terms
 }
 
 /* The terms whose index is from `first` to below `end`. */
-static apgt_sparse terms_within(apgt_sample_type type, const apgt_sparse* terms, int first, int end)
+static apgt_entries terms_within(apgt_sample_type type, const apgt_entries* terms, int first,
+                                 int end)
 {
     int low = 0, high = 0;
     for (int j = 0; j < terms->count; j++) {
         low += terms->indices[j] < first;
         high += terms->indices[j] < end;
     }
-    return (apgt_sparse){high - low, terms->indices + low, terms->values + (size_t)low * type};
+    return (apgt_entries){high - low, terms->indices + low, terms->values + (size_t)low * type};
 }
 
-static void add_directly(apgt_delay_line* line, const float* source, apgt_sparse terms,
+static void add_directly(apgt_delay_line* line, const float* source, apgt_entries terms,
                          bool conjugate, float* out, int count)
 {
     const apgt_sample_type type = line->history.type;
@@ -139,7 +140,7 @@ static void add_directly(apgt_delay_line* line, const float* source, apgt_sparse
 }
 
 /* Where i + j passed the end of the FFT, it read the start of the line again. This mends that. */
-static void mend_wrap(apgt_delay_line* line, const apgt_sparse* terms, bool conjugate, float* out,
+static void mend_wrap(apgt_delay_line* line, const apgt_entries* terms, bool conjugate, float* out,
                       int count)
 {
     const apgt_latest* history = &line->history;
@@ -158,7 +159,7 @@ static void mend_wrap(apgt_delay_line* line, const apgt_sparse* terms, bool conj
                  out + sound * type, count - sound);
 }
 
-void apgt_delay_line_correlate(apgt_delay_line* line, const apgt_sparse* terms, bool conjugate,
+void apgt_delay_line_correlate(apgt_delay_line* line, const apgt_entries* terms, bool conjugate,
                                float* out, int count)
 {
     const apgt_latest* history = &line->history;
@@ -170,7 +171,7 @@ void apgt_delay_line_correlate(apgt_delay_line* line, const apgt_sparse* terms, 
     }
     if (line->lag == MOST_LAG)
         transform(line);
-    const apgt_sparse older = terms_within(type, terms, line->lag, history->length);
+    const apgt_entries older = terms_within(type, terms, line->lag, history->length);
     correlate_circularly(line, &older, conjugate, out, count);
     mend_wrap(line, &older, conjugate, out, count);
     add_directly(line, history->newest, terms_within(type, terms, 0, line->lag), conjugate, out,

@@ -36,5 +36,5 @@ double apgt_delay_line_push(apgt_delay_line* line, const float* newest);
  * count is the length and j is below the depth, or j is below the length and count is at most the
  * depth. The terms are in order of j, and out is padded.
  */
-void apgt_delay_line_correlate(apgt_delay_line* line, const apgt_sparse* terms, bool conjugate,
+void apgt_delay_line_correlate(apgt_delay_line* line, const apgt_entries* terms, bool conjugate,
                                float* out, int count);

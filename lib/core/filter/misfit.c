@@ -28,14 +28,14 @@ void apgt_misfit_reset(apgt_misfit* misfit)
 }
 
 bool apgt_misfit_exceeds(apgt_misfit* misfit, apgt_learner* learner, const apgt_stretch* stretch,
-                         const apgt_sparse* support, double bearable)
+                         const apgt_entries* support, double bearable)
 {
     if (misfit->rest-- > 0)
         return false;
     const apgt_sample_type type = learner->type;
     float *latest = misfit->earlier, *earlier = misfit->latest;
     apgt_window_combine(&learner->window,
-                        &(apgt_sparse){stretch->rows, misfit->ages, stretch->errors}, latest);
+                        &(apgt_entries){stretch->rows, misfit->ages, stretch->errors}, latest);
     /* As correlation coefficients, whose products fit a float at any level. */
     const float scale = (float)(1 / (stretch->rows * sqrt(stretch->reference * stretch->error)));
     for (int i = 0, floats = learner->length * (int)type; i < floats; i++)

@@ -28,4 +28,4 @@ typedef struct {
 
 /* Whether taps outside the support have lately caused more than `bearable` of the error's power. */
 bool apgt_misfit_exceeds(apgt_misfit* misfit, apgt_learner* learner, const apgt_stretch* stretch,
-                         const apgt_sparse* support, double bearable);
+                         const apgt_entries* support, double bearable);

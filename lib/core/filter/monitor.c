@@ -102,7 +102,7 @@ static void follow_taps(apgt_filter* filter)
     monitor->trend_due =
         monitor->now + (uint64_t)APGT_CLAMP(lag, VERDICT / 2.0, APGT_MAX(learner->length, 1024));
 
-    const apgt_sparse* support = filter->algorithm->support(learner);
+    const apgt_entries* support = filter->algorithm->support(learner);
     double most = 0;
     for (int j = 0; j < support->count; j++) {
         const double power = apgt_power(apgt_sample_at(learner->type, support->values, j));
@@ -122,30 +122,21 @@ static void keep_segment(apgt_monitor* monitor)
     monitor->segment_count += monitor->segment_count < APGT_SPECTRUM_SEGMENTS;
 }
 
-/* Noise, divided by a reference that had hardly begun, leaves huge taps that take long to unlearn.
- */
-static void drop_faint_start(apgt_filter* filter, float level)
+/* Whether the reference has risen far since the taps began, and they have never been of use. */
+static bool outgrows_start(apgt_monitor* monitor, float level)
 {
-    apgt_monitor* monitor = &filter->monitor;
     if (monitor->quality.locked)
         monitor->first_level = INFINITY;
     if (level <= RISE * monitor->first_level) {
         monitor->first_level += fmaxf(level - monitor->first_level, 0) / RISE_MEMORY;
-        return;
+        return false;
     }
     const bool begun = monitor->first_level > 0;
     monitor->first_level = level;
-    if (!begun)
-        return;
-    apgt_learner* learner = &filter->engine.learner;
-    apgt_clear_samples(learner->type, learner->taps, learner->length);
-    apgt_window_discard_since(&learner->window, 0);
-    apgt_guard_adopt(&filter->guard, learner);
-    apgt_tuner_reset(&filter->tuner);
-    apgt_filter_restart(filter, false);
+    return begun;
 }
 
-void apgt_monitor_end_chunk(apgt_filter* filter)
+bool apgt_monitor_end_chunk(apgt_filter* filter)
 {
     apgt_monitor* monitor = &filter->monitor;
     apgt_chunk_sums* chunk = &monitor->chunk;
@@ -167,8 +158,8 @@ void apgt_monitor_end_chunk(apgt_filter* filter)
     monitor->powers[2] = kept * monitor->powers[2] + raw;
     monitor->lagged = kept * monitor->lagged + chunk->lagged;
     monitor->weight = kept * monitor->weight + APGT_CHUNK;
-    if (filter->untuned && !filter->frozen)
-        drop_faint_start(filter, chunk->reference);
+    const bool outgrown =
+        filter->untuned && !filter->frozen && outgrows_start(monitor, chunk->reference);
     *chunk = (apgt_chunk_sums){0};
 
     if (monitor->now >= monitor->trend_due)
@@ -180,4 +171,5 @@ void apgt_monitor_end_chunk(apgt_filter* filter)
     if (monitor->clock == APGT_SPECTRUM_SIZE && !apgt_guard_is_holding(&filter->guard))
         keep_segment(monitor);
     monitor->clock %= APGT_SPECTRUM_STRIDE;
+    return outgrown;
 }

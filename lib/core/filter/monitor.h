@@ -71,7 +71,8 @@ void apgt_monitor_reset(apgt_monitor* monitor);
 /* Says that the taps have been replaced, and whether the user chose them. */
 void apgt_monitor_restart(apgt_monitor* monitor, const apgt_learner* learner, bool chose);
 
-void apgt_monitor_end_chunk(apgt_filter* filter);
+/* Returns whether the taps were learned from a reference that had hardly begun. */
+bool apgt_monitor_end_chunk(apgt_filter* filter);
 
 /* The residual's power while the reference is on. */
 double apgt_monitor_noise(const apgt_monitor* monitor);

@@ -42,13 +42,13 @@ static inline float* apgt_take_samples(apgt_pool* pool, apgt_sample_type type, s
     return APGT_TAKE(pool, float, count* type + APGT_ROW_PADDING);
 }
 
-static inline apgt_sparse apgt_take_sparse(apgt_pool* pool, apgt_sample_type type, int capacity)
+static inline apgt_entries apgt_take_sparse(apgt_pool* pool, apgt_sample_type type, int capacity)
 {
-    return (apgt_sparse){0, APGT_TAKE(pool, int, capacity),
-                         apgt_take_samples(pool, type, capacity)};
+    return (apgt_entries){0, APGT_TAKE(pool, int, capacity),
+                          apgt_take_samples(pool, type, capacity)};
 }
 
-static inline void apgt_sparse_append(apgt_sample_type type, apgt_sparse* sparse, int index,
+static inline void apgt_sparse_append(apgt_sample_type type, apgt_entries* sparse, int index,
                                       apgt_scalar value)
 {
     sparse->indices[sparse->count] = index;
@@ -56,7 +56,7 @@ static inline void apgt_sparse_append(apgt_sample_type type, apgt_sparse* sparse
 }
 
 /* Lists the nonzero entries of dense. */
-static inline void apgt_sparse_gather(apgt_sample_type type, apgt_sparse* sparse,
+static inline void apgt_sparse_gather(apgt_sample_type type, apgt_entries* sparse,
                                       const float* dense, int length)
 {
     sparse->count = 0;
@@ -66,7 +66,7 @@ static inline void apgt_sparse_gather(apgt_sample_type type, apgt_sparse* sparse
 }
 
 /* Makes dense equal to sparse. */
-static inline void apgt_sparse_scatter(apgt_sample_type type, const apgt_sparse* sparse,
+static inline void apgt_sparse_scatter(apgt_sample_type type, const apgt_entries* sparse,
                                        float* dense, int length)
 {
     apgt_clear_samples(type, dense, length);
@@ -74,7 +74,7 @@ static inline void apgt_sparse_scatter(apgt_sample_type type, const apgt_sparse*
         apgt_put_sample(type, dense, sparse->indices[j], apgt_sample_at(type, sparse->values, j));
 }
 
-static inline apgt_scalar apgt_sparse_dot(apgt_sample_type type, const apgt_sparse* sparse,
+static inline apgt_scalar apgt_sparse_dot(apgt_sample_type type, const apgt_entries* sparse,
                                           const float* dense)
 {
     apgt_scalar sum = 0;

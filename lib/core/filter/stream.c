@@ -50,7 +50,7 @@ static inline apgt_scalar predict(const apgt_filter* filter, const float* taps)
     const apgt_learner* learner = &filter->engine.learner;
     const float* row = apgt_window_row(&learner->window, 0);
     if (taps == learner->taps && filter->algorithm->support) {
-        const apgt_sparse* support = filter->algorithm->support(learner);
+        const apgt_entries* support = filter->algorithm->support(learner);
         if (support->count * gather_cost < learner->length)
             return apgt_sparse_dot(learner->type, support, row);
     }
@@ -124,6 +124,17 @@ static apgt_scalar note_outcome(apgt_filter* filter, apgt_scalar received, apgt_
     return allowed ? prediction : 0;
 }
 
+/* Noise, divided by a faint reference, leaves huge taps that take long to unlearn. */
+static void drop_faint_start(apgt_filter* filter)
+{
+    apgt_learner* learner = &filter->engine.learner;
+    apgt_clear_samples(learner->type, learner->taps, learner->length);
+    apgt_window_discard_since(&learner->window, 0);
+    apgt_guard_adopt(&filter->guard, learner);
+    apgt_tuner_reset(&filter->tuner);
+    apgt_filter_restart(filter, false);
+}
+
 static void note_reference(apgt_filter* filter)
 {
     apgt_monitor* monitor = &filter->monitor;
@@ -135,8 +146,8 @@ static void note_reference(apgt_filter* filter)
     if (monitor->clock < APGT_SPECTRUM_SIZE)
         apgt_planar_set(monitor->segments[APGT_SPECTRUM_SEGMENTS], monitor->clock, newest);
     monitor->now++;
-    if (++monitor->clock % APGT_CHUNK == 0)
-        apgt_monitor_end_chunk(filter);
+    if (++monitor->clock % APGT_CHUNK == 0 && apgt_monitor_end_chunk(filter))
+        drop_faint_start(filter);
 }
 
 void apgt_filter_process(apgt_filter* filter, const float* reference, const float* received,

@@ -83,7 +83,7 @@ void apgt_tuner_apply(apgt_tuner* tuner, apgt_learner* learner)
 static void start_probe(apgt_tuner* tuner, const apgt_learner* learner)
 {
     const apgt_sample_type type = learner->type;
-    const apgt_sparse* support = apgt_algorithm_1.support(learner);
+    const apgt_entries* support = apgt_algorithm_1.support(learner);
     apgt_tuner_probe* probe = &tuner->probe;
     probe->lead.count = 0;
     for (int j = 0; j < support->count; j++)
@@ -98,7 +98,7 @@ static void start_probe(apgt_tuner* tuner, const apgt_learner* learner)
 
 void apgt_tuner_restart(apgt_tuner* tuner, apgt_learner* learner, bool chose)
 {
-    const apgt_sparse* support = apgt_algorithm_1.support(learner);
+    const apgt_entries* support = apgt_algorithm_1.support(learner);
     for (int j = 0; chose && j < support->count; j++)
         tuner->worth[support->indices[j]] = MOST_WORTH;
     if (chose)
@@ -149,7 +149,7 @@ static void move_shadow(apgt_tuner* tuner, const apgt_learner* learner, const fi
 {
     const apgt_sample_type type = learner->type;
     const apgt_tuner_probe* probe = &tuner->probe;
-    apgt_sparse moved = {probe->lead.count, probe->lead.indices, tuner->scratch};
+    apgt_entries moved = {probe->lead.count, probe->lead.indices, tuner->scratch};
     apgt_window_project(&learner->window, probe->predicted, probe->length, &moved);
     double pull = 0;
     for (int j = 0; j < moved.count; j++)

@@ -13,7 +13,7 @@
 typedef struct {
     int length, filled, usable;
     double energy;             /* of the rows */
-    apgt_sparse lead;          /* the taps less the shadow, at the start */
+    apgt_entries lead;         /* the taps less the shadow, at the start */
     float *errors, *predicted; /* by age at the end */
 } apgt_tuner_probe;
 

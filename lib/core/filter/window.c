@@ -123,7 +123,7 @@ static void update_column(apgt_window* window, int tap)
     window->column_times[tap] = window->pushed;
 }
 
-void apgt_window_predict(apgt_window* window, const apgt_sparse* taps, float* out, int count)
+void apgt_window_predict(apgt_window* window, const apgt_entries* taps, float* out, int count)
 {
     const apgt_sample_type type = window->type;
     if (window->depth == 1) {
@@ -141,7 +141,7 @@ void apgt_window_predict(apgt_window* window, const apgt_sparse* taps, float* ou
     }
 }
 
-void apgt_window_combine(apgt_window* window, const apgt_sparse* gains, float* out)
+void apgt_window_combine(apgt_window* window, const apgt_entries* gains, float* out)
 {
     if (!window->rows) {
         apgt_delay_line_correlate(&window->line, gains, true, out, window->length);
@@ -149,12 +149,13 @@ void apgt_window_combine(apgt_window* window, const apgt_sparse* gains, float* o
     }
     for (int j = 0; j < gains->count; j++)
         window->slots[j] = apgt_window_slot(window, gains->indices[j]);
-    const apgt_sparse by_slot = {gains->count, window->slots, gains->values};
+    const apgt_entries by_slot = {gains->count, window->slots, gains->values};
     window->kernels->combine(window->type, window->rows, window->row_stride, &by_slot,
                              APGT_CONJUGATE_ROWS, out, window->length);
 }
 
-void apgt_window_project(const apgt_window* window, const float* gains, int count, apgt_sparse* out)
+void apgt_window_project(const apgt_window* window, const float* gains, int count,
+                         apgt_entries* out)
 {
     const apgt_sample_type type = window->type;
     for (int j = 0; j < out->count; j++) {

@@ -77,11 +77,11 @@ static inline const float* apgt_window_row(const apgt_window* window, int age)
 }
 
 /* out[age] = row(age)^T taps, for ages below count. out holds the depth, and is padded. */
-void apgt_window_predict(apgt_window* window, const apgt_sparse* taps, float* out, int count);
+void apgt_window_predict(apgt_window* window, const apgt_entries* taps, float* out, int count);
 
 /* out = sum over ages of gains[age] conj(row(age)). out is padded. */
-void apgt_window_combine(apgt_window* window, const apgt_sparse* gains, float* out);
+void apgt_window_combine(apgt_window* window, const apgt_entries* gains, float* out);
 
 /* The same sum with a gain for every age below count, at out's indices alone. */
 void apgt_window_project(const apgt_window* window, const float* gains, int count,
-                         apgt_sparse* out);
+                         apgt_entries* out);

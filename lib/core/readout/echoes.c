@@ -21,12 +21,12 @@ static const double CLOSEST = 0.3;
 
 static double frequency(int bin) { return (double)bin / BINS - 0.5; }
 
-static float complex inner(const apgt_response* a, const apgt_response* b)
+static float complex inner(const apgt_band_response* a, const apgt_band_response* b)
 {
     return apgt_dot_conjugate(APGT_COMPLEX, (const float*)b->bins, (const float*)a->bins, BINS);
 }
 
-static void add(const apgt_echoes* fit, apgt_response* y, const apgt_response* x,
+static void add(const apgt_echoes* fit, apgt_band_response* y, const apgt_band_response* x,
                 float complex gain)
 {
     fit->kernels->add_scaled(APGT_COMPLEX, (float*)y->bins, (const float*)x->bins, gain, BINS);
@@ -65,13 +65,13 @@ void apgt_echoes_set_band(apgt_echoes* fit, const float* spectrum, int size)
     fit->closest = CLOSEST * BINS * squares / (sum * sum);
 }
 
-static apgt_response respond(apgt_echoes* fit, apgt_planar taps, int count, float scale)
+static apgt_band_response respond(apgt_echoes* fit, apgt_planar taps, int count, float scale)
 {
     memset(fit->samples, 0, 2 * SIZE * sizeof(float));
     for (int k = 0; k < count; k++)
         ((float complex*)fit->samples)[LEAD + k] = scale * apgt_planar_get(taps, k);
     apgt_fft_forward(fit->fft, fit->samples, fit->transform);
-    apgt_response response;
+    apgt_band_response response;
     for (int bin = 0; bin < BINS; bin++) {
         const float* at = fit->transform + 2 * transform_bin(bin);
         response.bins[bin] = fit->weights[bin] * CMPLXF(at[0], at[1]);
@@ -113,7 +113,7 @@ static double strongest_delay(apgt_echoes* fit)
 static void improve(apgt_echoes* fit, int count, double damping)
 {
     apgt_fitted_echo* echoes = fit->echoes + fit->count - count;
-    apgt_response derivatives[UNKNOWNS];
+    apgt_band_response derivatives[UNKNOWNS];
     for (int i = 0; i < count; i++)
         for (int bin = 0; bin < BINS; bin++) {
             const float complex unit = echoes[i].unit.bins[bin];
@@ -148,7 +148,7 @@ static void improve(apgt_echoes* fit, int count, double damping)
 /* The last JOINT echoes at most, and the rest that goes with them. */
 typedef struct {
     apgt_fitted_echo echoes[JOINT];
-    apgt_response rest;
+    apgt_band_response rest;
 } snapshot;
 
 static void save(const apgt_echoes* fit, int count, snapshot* saved)
@@ -241,7 +241,7 @@ void apgt_echoes_fit(apgt_echoes* fit, apgt_planar values, apgt_planar slopes, i
             least_power = APGT_MAX(least_power, FAINTEST * crealf(gain * conjf(gain)));
     }
     /* The slopes belong to the same echoes, so only their gains are unknown. */
-    apgt_response moving = respond(fit, slopes, count, scale);
+    apgt_band_response moving = respond(fit, slopes, count, scale);
     for (int sweep = 0; sweep < STEPS; sweep++)
         for (apgt_fitted_echo* echo = fit->echoes; echo < fit->echoes + fit->count; echo++) {
             const float complex more = inner(&echo->unit, &moving);

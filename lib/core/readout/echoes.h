@@ -18,12 +18,12 @@ enum {
 /* A frequency response times the band's weight, from -1/2 cycle a sample upward. */
 typedef struct {
     float complex bins[APGT_ECHO_BINS];
-} apgt_response;
+} apgt_band_response;
 
 typedef struct {
     double delay;
     float complex gain, slope;
-    apgt_response unit; /* of a gain of 1 at that delay; its energy is 1 */
+    apgt_band_response unit; /* of a gain of 1 at that delay; its energy is 1 */
 } apgt_fitted_echo;
 
 typedef struct {
@@ -34,7 +34,7 @@ typedef struct {
     float *samples, *transform;
     float weights[APGT_ECHO_BINS];
     double closest; /* echoes nearer than this are one */
-    apgt_response rest;
+    apgt_band_response rest;
     apgt_fitted_echo echoes[APGT_MOST_ECHOES];
     int count;
 } apgt_echoes;

@@ -19,7 +19,7 @@ APGT_INLINE vec join(vec by_real, vec by_imaginary, bool conjugate)
 
 /* Only loops that are unrolled early leave the sums in registers. */
 APGT_INLINE void combine_pass(int type, int width, const float* matrix, size_t stride,
-                              const apgt_sparse* terms, int options, float* out)
+                              const apgt_entries* terms, int options, float* out)
 {
     vec by_real[WIDEST], by_imaginary[WIDEST];
 #pragma GCC unroll 16
@@ -48,7 +48,7 @@ APGT_INLINE void combine_pass(int type, int width, const float* matrix, size_t s
     }
 }
 
-APGT_INLINE void combine_as(int type, const float* matrix, size_t stride, const apgt_sparse* terms,
+APGT_INLINE void combine_as(int type, const float* matrix, size_t stride, const apgt_entries* terms,
                             int options, float* out, int length)
 {
     const int floats = (length * type + LANES - 1) / LANES * LANES, width = WIDEST / type;
@@ -62,10 +62,10 @@ APGT_INLINE void combine_as(int type, const float* matrix, size_t stride, const 
 }
 
 static void combine(apgt_sample_type type, const float* matrix, size_t stride,
-                    const apgt_sparse* terms, int options, float* out, int length)
+                    const apgt_entries* terms, int options, float* out, int length)
 {
     /* A copy, which no store can alias. */
-    const apgt_sparse own = *terms;
+    const apgt_entries own = *terms;
     if (type == APGT_REAL)
         combine_as(APGT_REAL, matrix, stride, &own, options, out, length);
     else

@@ -83,7 +83,7 @@ APGT_TEST(combine_matches_a_plain_loop)
         const signal line = noise(random, type, count + 9), gains = noise(random, type, 4);
         const signal before = noise(random, type, count);
         placed matrix(line, type, offset), values(gains, type, 0);
-        const apgt_sparse terms = {4, indices.data(), values.data()};
+        const apgt_entries terms = {4, indices.data(), values.data()};
         for (int options = 0; options < 4; options++) {
             placed out(before, type, offset);
             APGT_KERNELS(row)->combine(type, matrix.data(), type, &terms, options, out.data(),
