@@ -15,6 +15,7 @@ SUBCOMMANDS = {
     "estimate": (".recordings.command.estimate", "find the channel between two recordings"),
     "report": (".recordings.command.report", "draw a run's stored results on one page"),
     "radar": (".recordings.command.radar", "find the targets in a passive radar's recordings"),
+    "response": (".recordings.command.response", "find the paths in a VNA sweep or in CSI"),
     "demo": (".demo", "track a simulated fading channel"),
     "experiments": (".experiments", "redraw the experiments of the APGT paper"),
 }

@@ -56,7 +56,7 @@ def open_mat(path: Path, source: Source, wanted: Optional[str]) -> Recording:
                 np.complex64 if is_complex else np.float32)
 
     return Recording(name, (path,), length, channels, is_complex, read,
-                     stated_rate(path, shapes, load))
+                     stated_rate(path, shapes, load), channels_are_rows=array.shape[0] == channels)
 
 
 def _call(function: str, path: Path, **options: Any) -> Any:

@@ -50,7 +50,8 @@ def open_npy(path: Path, source: Source) -> Recording:
             return layout.read(channel, start, count)
         return layout.read(0, channel * length + start, count)
 
-    return Recording(name, (path,), min(stored, length), channels, encoding.is_complex, read)
+    return Recording(name, (path,), min(stored, length), channels, encoding.is_complex, read,
+                     channels_are_rows=header.shape[0] == channels)
 
 
 def open_npz(path: Path, wanted: Optional[str], stack: ExitStack) -> Recording:

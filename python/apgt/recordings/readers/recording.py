@@ -39,6 +39,8 @@ class Recording:
     frequency: Optional[float] = None
     # Whether the format's two real channels are, by custom, I and Q.
     stereo_is_iq: bool = False
+    # Whether an array's first axis holds the channels.
+    channels_are_rows: bool = False
 
 
 @dataclass(frozen=True)

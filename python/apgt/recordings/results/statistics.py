@@ -33,17 +33,18 @@ class Statistics:
     """Takes a tracker's reports in order, and gives the figures of all so far.
 
     Reports that say they have no lock count for nothing. A report's reference_bandwidth says
-    which part of its taps' spectrum was measured; without one, all of it was. With `listed_only`,
-    no path is added to those that the reports list.
+    which part of its taps' spectrum was measured; without one, all of it was. If they are
+    `separate` measurements, such as sweeps or packets of CSI, they show no Doppler, and their own
+    paths are taken for the whole channel.
     """
 
-    def __init__(self, listed_only: bool = False) -> None:
+    def __init__(self, separate: bool = False) -> None:
         self.sample_rate = 1.0
         self.snapshots = Snapshots()
         # These are left by figures(), if there was a channel.
         self.profile: Optional[Profile] = None
         self.spectra: Optional[Spectra] = None
-        self._listed_only = listed_only
+        self._separate = separate
         self._figures: Optional[dict[str, Any]] = None
         self._bandwidth = 0.0
         self._start = 0.0
@@ -94,11 +95,14 @@ class Statistics:
         snr_db = self._snr_sum / self._with_snr if self._with_snr else 20
         profile = self.profile = Profile(kept, band, 10 ** (snr_db / 10))
         unresolved = 2 * self._unresolved > self._count
-        delays, gains = PathFit(profile).paths(listed_delays(kept, profile),
-                                               not (self._listed_only or unresolved))
+        if self._separate and len(kept) == 1 and len(kept[0].paths):
+            delays, gains = kept[0].paths[:, 0], kept[0].paths[None, :, 1] ** 0.5 / profile.scale
+        else:
+            delays, gains = PathFit(profile).paths(listed_delays(kept, profile),
+                                                   not (self._separate or unresolved))
         powers = np.mean(np.abs(gains) ** 2, axis=0)
         mean, spread = profile.moments()
-        if spread * band > _RESOLVED_SPREAD and not self._listed_only:
+        if spread * band > _RESOLVED_SPREAD and not self._separate:
             steps, correlation = profile.correlation()
         else:
             mean, variance = moments(delays, powers)
@@ -129,6 +133,8 @@ class Statistics:
         if len(kept) >= SHORTEST_RUN:
             for path, column in zip(figures["paths"], gains.T):
                 path["k_factor"] = k_factor(column, self._is_real)
+        if self._separate:
+            return _leave_out(figures, _OF_TIME, "the measurements have no times")
         spectra = Spectra(np.array([each.time for each in kept]))
         if not spectra.runs:
             return _leave_out(figures, _OF_TIME, f"it takes {SHORTEST_RUN} evenly spaced reports "
