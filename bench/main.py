@@ -16,6 +16,7 @@ import accuracy
 import endurance
 import equalizer
 import field
+import listen
 import lock
 import ofdm
 import radar
@@ -46,6 +47,7 @@ PARTS: dict[str, Callable[[Options], Results]] = {
     "field": field.compare,
     "lock": lock.lock, "memory": endurance.memory, "soak": endurance.soak,
     "ofdm": ofdm.accuracy, "ofdm-speed": ofdm.speed, "packets": ofdm.packets,
+    "listen": listen.speed, "listen-accuracy": listen.accuracy,
     "equalizer": equalizer.errors, "equalizer-speed": equalizer.speed, "radar": radar.speed}
 
 

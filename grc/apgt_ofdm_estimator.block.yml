@@ -122,6 +122,6 @@ documentation: |-
 
     report: a PDU with the taps, paths, lock and SNR, for a Channel Scope or a Channel Log Sink.
 
-    command: a dict or pair with any of the keys reset, sample_rate and report_interval.
+    command: a dict or pair with any of the keys reset, sample_rate, cp_len and report_interval.
 
 file_format: 1

@@ -9,6 +9,7 @@
 #include <apgt/estimator.h>
 #include <apgt/filter.h>
 #include <apgt/ofdm.h>
+#include <apgt/ofdm_sync.h>
 #include <apgt/radar.h>
 #include <apgt/replay.h>
 #include <apgt/simulator.h>

@@ -11,6 +11,8 @@ from . import __version__
 
 # A subcommand's module has a main(argv), and is imported only when it is asked for.
 SUBCOMMANDS = {
+    "listen": (".recordings.command.listen", "find the channel from a broadcast or a cell"),
+    "simulate": (".recordings.command.simulate", "write a simulated broadcast, to listen to"),
     "waveform": (".waveform", "write a test signal for sounding a channel"),
     "estimate": (".recordings.command.estimate", "find the channel between two recordings"),
     "report": (".recordings.command.report", "draw a run's stored results on one page"),

@@ -107,6 +107,12 @@ class qa_quick_run(gr_unittest.TestCase):
     def test_the_radar_finds_its_three_targets(self):
         self.assertEqual(self.rows("radar")[0][-1], "3")
 
+    def test_listening_finds_the_true_echoes(self):
+        for row in self.rows("listen"):
+            self.assertEqual(row[-1], "3 of 3")
+        for row in self.rows("listen-accuracy"):
+            self.assertEqual(row[1], "1 of 1")
+
     def test_learning_the_distortion_gains_what_it_should(self):
         linear, *learned, told = (float(row[1]) for row in self.rows("distortion"))
         self.assertLess(max(learned), min(linear - 20, told + 6))

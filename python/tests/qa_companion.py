@@ -23,7 +23,10 @@ PROBES = {"int": ["-1", "0", "1", "3 * 10**9"], "real": ["-1", "0", "1", "1e9"],
 ITEMS = 3000
 CATEGORIES = ["Channel Estimation", "Displays and Logs", "OFDM", "Simulation",
               "Thresholds and Regression", "Tunable Filters to Compare"]
-COMPLEX_ONLY = ["apgt_ofdm_estimator", "apgt_ofdm_rx", "apgt_equalizer", "apgt_range_doppler"]
+# A new canvas's sample rate holds no broadcast.
+NEEDED = {"apgt_ofdm_sync": {"sample_rate": 10e6}}
+COMPLEX_ONLY = ["apgt_ofdm_sync", "apgt_ofdm_estimator", "apgt_ofdm_rx", "apgt_equalizer",
+                "apgt_range_doppler"]
 # GNU Radio 3.10.5 cannot generate C++ for a Constellation Object, which the equalizers need.
 PYTHON_ONLY = ["apgt_channel_scope", "apgt_log_sink", "apgt_ofdm_equalizer", "apgt_ofdm_rx",
                "apgt_equalizer", "apgt_radar_scope", "apgt_channel_replay"]
@@ -49,6 +52,7 @@ class Canvas:
 
     def add(self, key, **parameters):
         block = self.graph.new_block(key)
+        parameters = {**NEEDED.get(key, {}), **parameters}
         for name, value in dict(parameters, id=f"block_{next(self._numbers)}").items():
             block.params[name].set_value(str(value))
         return block

@@ -13,8 +13,9 @@ from scratch import ScratchTest
 
 PAGE = (ROOT / "docs/tutorial.md").read_text()
 # These need a person or a radio. The radios' flowgraphs are compiled; the rest have other tests.
-NOT_RUN = ["tools/demo", "tools/run bash", "gnuradio-companion", "grcc -r tutorial_transmit.grc",
-           "grcc -r tutorial_record.grc", "grcc -r replayed_channel.grc"]
+NOT_RUN = ["tools/run bash", "rtl_sdr -f 227.36M -s 2048000 -g 30 -n 4096000 dab.cu8", "apgt demo",
+           "gnuradio-companion", "grcc -r tutorial_transmit.grc", "grcc -r tutorial_record.grc",
+           "grcc -r replayed_channel.grc"]
 
 
 def fenced(language):
@@ -38,7 +39,12 @@ class qa_tutorial(ScratchTest):
                   *(command for command in commands if command not in NOT_RUN)]
         printed = run("bash", "-ec", "\n".join(script), cwd=ROOT,
                       env={**os.environ, "HOME": str(self.folder)})
-        waveform, estimate = fenced("text")
+        listen, waveform, estimate = fenced("text")
+        heard, printed = printed.split("Wrote echoes.png")
+        for text in heard, listen:
+            strong = paths(text)[paths(text)[:, 1] > paths(text)[:, 1].max() - 18]
+            np.testing.assert_allclose(np.diff(strong[:, 0]), [41, 3.2, 73.8], atol=0.05)
+            self.assertAlmostEqual(figure("Clock drift", text), 30, delta=0.5)
         self.assertIn(waveform, printed)
         for name, tolerance in [("Locked", 2), ("Cancellation", 1), ("SNR", 1),
                                 ("Carrier offset", 2), ("Clock drift", 0.3), ("Delay spread", 0.1)]:

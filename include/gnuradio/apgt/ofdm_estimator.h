@@ -17,8 +17,8 @@ namespace gr::apgt
  * "locked", with a bool, on the outputs.
  *
  * Port "report" sends the same reports as the channel estimator. Port "command" takes the keys
- * "reset", "sample_rate" and "report_interval". Every method may be called from any thread while
- * the flowgraph runs. <apgt/ofdm.h> gives the model and the limits.
+ * "reset", "sample_rate", "cp_len" and "report_interval". Every method may be called from any
+ * thread while the flowgraph runs. <apgt/ofdm.h> gives the model and the limits.
  */
 class GR_APGT_API ofdm_estimator_cc : virtual public gr::sync_block
 {

@@ -30,10 +30,11 @@ public:
                          gr::io_signature::make(0, 2, int(fft_len * sizeof(gr_complex)))),
           receiver_impl(make_ofdm(fft_len, num_taps, constellation, longest_pattern(fft_len)),
                         sample_rate, report_interval),
-          d_fft_len(fft_len), d_num_taps(num_taps), d_period(int64_t(fft_len) + cp_len),
+          d_fft_len(fft_len), d_num_taps(num_taps),
           d_packet_tag(packet_tag.empty() ? pmt::PMT_NIL : pmt::intern(packet_tag))
     {
-        check_range("cp_len", cp_len, 0, APGT_OFDM_MAX_FFT_LEN);
+        set_cp_len(cp_len);
+        d_commands.add("cp_len", this, &estimator_block::set_cp_len);
     }
 
     int fft_len() const override { return d_fft_len; }
@@ -80,6 +81,7 @@ public:
                               out.empty() ? nullptr : symbol(static_cast<float*>(out[0])),
                               out.size() > 1 ? symbol(static_cast<float*>(out[1])) : nullptr, 1);
             d_symbols++;
+            d_samples += d_period;
             tag_lock(apgt_ofdm_locked(core()), start + n, out.size());
             if (const int lag = apgt_ofdm_pilot_lag(core()); lag != std::exchange(d_lag, lag))
                 d_logger->warn("the pilots had slipped against the received symbols; found their "
@@ -95,6 +97,12 @@ public:
     }
 
 private:
+    void set_cp_len(int cp_len)
+    {
+        check_range("cp_len", cp_len, 0, APGT_OFDM_MAX_FFT_LEN);
+        d_period = int64_t(d_fft_len) + cp_len;
+    }
+
     apgt_ofdm_status status() const { return call(apgt_ofdm_get_status); }
     path_units units() const { return {sample_rate(), double(d_period)}; }
     static std::vector<apgt_path> list(apgt_ofdm* core)
@@ -125,7 +133,7 @@ private:
     {
         const auto now = apgt_ofdm_get_status(core());
         const auto taps = read_taps(core());
-        auto facts = report_facts(d_symbols * d_period, first_delay());
+        auto facts = report_facts(d_samples, first_delay());
         facts =
             pmt::dict_add(facts, keys().unambiguous_span, pmt::from_double(now.unambiguous_span));
         facts = describe_paths(
@@ -135,9 +143,10 @@ private:
     }
 
     const int d_fft_len, d_num_taps;
-    const int64_t d_period;
+    std::atomic<int64_t> d_period{0};
     const pmt::pmt_t d_packet_tag;
     uint64_t d_symbols = 0; // nitems_read starts again when a flowgraph is reconfigured
+    uint64_t d_samples = 0;
     int d_lag = 0;
     bool d_was_ambiguous = true, d_warned_of_ambiguity = false;
 };

@@ -82,6 +82,7 @@ protected:
                                this->alias_pmt());
     }
 
+    commands d_commands;
     warnings d_warnings;
     mutable fair_mutex d_mutex;
 
@@ -89,7 +90,6 @@ private:
     const core_ptr<Object> d_core;
     std::atomic<double> d_sample_rate{1};
     std::atomic<int64_t> d_report_interval{0};
-    commands d_commands;
     bool d_tagged_lock = false;
 };
 

@@ -15,6 +15,7 @@ void bind_tracker(py::module& module);
 void bind_filters(py::module& module);
 void bind_estimator(py::module& module);
 void bind_ofdm(py::module& module);
+void bind_ofdm_sync(py::module& module);
 void bind_equalizer(py::module& module);
 void bind_align(py::module& module);
 void bind_simulation(py::module& module);

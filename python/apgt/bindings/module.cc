@@ -14,6 +14,7 @@ PYBIND11_MODULE(apgt_python, module)
     bind_filters(module);
     bind_estimator(module);
     bind_ofdm(module);
+    bind_ofdm_sync(module);
     bind_equalizer(module);
     bind_align(module);
     bind_simulation(module);
