@@ -8,12 +8,19 @@
 
 #include "algorithm.h"
 
+enum { APGT_MISFIT_MEMORIES = 2 };
+
 typedef struct {
-    int* ages;               /* 0, 1, 2 and so on */
-    float *latest, *earlier; /* correlations, for each tap */
-    bool begun;
-    int rest;            /* stretches to pass over */
+    float* mean;         /* of the earlier stretches' correlations */
+    int count;           /* of those, up to the memory's length */
     double sum, squares; /* of the findings, which fade */
+} apgt_misfit_memory;
+
+typedef struct {
+    int* ages;     /* 0, 1, 2 and so on */
+    float* latest; /* correlations, for each tap */
+    apgt_misfit_memory memories[APGT_MISFIT_MEMORIES];
+    int rest; /* stretches to pass over */
 } apgt_misfit;
 
 void apgt_misfit_init(apgt_misfit* misfit, apgt_pool* pool, apgt_sample_type type, int length,
@@ -24,6 +31,7 @@ typedef struct {
     float* errors; /* by age */
     int rows;
     double reference, error; /* mean powers */
+    bool narrow;             /* the reference fills only a part of the band */
 } apgt_stretch;
 
 /* Whether taps outside the support have lately caused more than `bearable` of the error's power. */

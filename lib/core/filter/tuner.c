@@ -36,6 +36,8 @@ static const double SPARE = 2, GROWTH = 1.2, FIRST_SPARSITY = 12;
 static const double BEARABLE = 1.5;
 /* A tap with twice this share of the noise's power is worthy, whatever the reference's colour. */
 static const double TELLING = 0.1, LEAST_FLATNESS = 0.05;
+/* A reference with less flatness has gaps in its spectrum, and not only a slope as speech has. */
+static const double NARROW = 0.1;
 
 void apgt_tuner_init(apgt_tuner* tuner, apgt_pool* pool, const apgt_filter_config* given,
                      apgt_filter_config* config, const apgt_guard* guard)
@@ -188,7 +190,8 @@ static bool needs_more(apgt_tuner* tuner, apgt_learner* learner, const findings*
 {
     const apgt_tuner_probe* probe = &tuner->probe;
     const int kept = tuner->config->sparsity, others = learner->length - kept;
-    const apgt_stretch stretch = {probe->errors, probe->length, found->reference, found->error};
+    const apgt_stretch stretch = {probe->errors, probe->length, found->reference, found->error,
+                                  tuner->flatness < NARROW};
     return others > 0 && apgt_misfit_exceeds(&tuner->misfit, learner, &stretch, &probe->lead,
                                              fmin(BEARABLE * kept, others) * found->pace.variance);
 }

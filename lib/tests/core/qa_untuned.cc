@@ -60,6 +60,18 @@ APGT_TEST(it_is_within_2_db_of_a_hand_setting)
             }
 }
 
+// A few taps can follow a chirp from one frequency to the next, and seem to need no more.
+APGT_TEST(the_sparsity_grows_under_a_chirp)
+{
+    for (unsigned seed = 1; seed <= 2; seed++) {
+        auto echoes = dense(seed, 12);
+        for (auto& one : echoes)
+            one = {30 + 3.3 * one.delay, one.gain, 1e-5 * one.gain.real()};
+        ASSERT_BELOW(untuned_db({APGT_COMPLEX, waveform::chirp, echoes, 35, 40000, seed}, 512),
+                     -28);
+    }
+}
+
 APGT_TEST(every_rule_works)
 {
     const scene s(APGT_COMPLEX, waveform::white, fading, 25, 20000);
@@ -179,13 +191,22 @@ APGT_TEST(it_lists_each_path_once_with_its_doppler)
         auto config = apgt_filter_untuned(s.type, 128);
         config.precursor = 16;
         filter f(config);
-        const signal residual = f.run(s.reference, s.received);
-        const auto found = paths_of(f);
+        signal residual = f.run(s.reference, s.received, 0, 20000);
+        // One reading of a weak path's Doppler is rough, so the mean of ten is judged.
+        std::vector<apgt_path> found;
+        std::vector<double> dopplers(truth.size());
+        for (size_t n = 20000; n < 30000; n += 1000) {
+            const signal more = f.run(s.reference, s.received, n, n + 1000);
+            residual.insert(residual.end(), more.begin(), more.end());
+            found = paths_of(f);
+            for (size_t i = 0; i < truth.size(); i++)
+                dopplers[i] += found.at(i).doppler / 10;
+        }
         CPPUNIT_ASSERT_EQUAL(truth.size(), found.size());
         for (size_t i = 0; i < truth.size(); i++) {
             ASSERT_NEAR(found[i].delay, truth[i].delay, 0.1);
             ASSERT_NEAR(found[i].power_db, 20 * std::log10(std::abs(truth[i].gain)), 0.5);
-            ASSERT_NEAR(found[i].doppler, truth[i].doppler, 8e-6);
+            ASSERT_NEAR(dopplers[i], truth[i].doppler, 5e-6);
         }
         const auto status = apgt_filter_get_status(f.get());
         CPPUNIT_ASSERT(status.locked && apgt_filter_resolved(f.get()));
