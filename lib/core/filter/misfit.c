@@ -15,18 +15,18 @@ static const double SIGNIFICANT = 2.5;
  */
 static const int LENGTHS[APGT_MISFIT_MEMORIES] = {1, 32};
 
-void apgt_misfit_init(apgt_misfit* misfit, apgt_pool* pool, apgt_sample_type type, int length,
-                      int depth)
+void apgt_misfit_init(apgt_support_misfit* misfit, apgt_pool* pool, apgt_sample_type type,
+                      int length, int depth)
 {
-    *misfit = (apgt_misfit){.ages = APGT_TAKE(pool, int, depth),
-                            .latest = apgt_take_samples(pool, type, length)};
+    *misfit = (apgt_support_misfit){.ages = APGT_TAKE(pool, int, depth),
+                                    .latest = apgt_take_samples(pool, type, length)};
     for (int i = 0; i < APGT_MISFIT_MEMORIES; i++)
         misfit->memories[i].mean = apgt_take_samples(pool, type, length);
     for (int age = 0; misfit->ages && age < depth; age++)
         misfit->ages[age] = age;
 }
 
-void apgt_misfit_reset(apgt_misfit* misfit)
+void apgt_misfit_reset(apgt_support_misfit* misfit)
 {
     for (int i = 0; i < APGT_MISFIT_MEMORIES; i++)
         misfit->memories[i] = (apgt_misfit_memory){.mean = misfit->memories[i].mean};
@@ -47,8 +47,8 @@ static double outside(const apgt_learner* learner, const float* latest, const fl
     return all - kept - fmax(kept, 0);
 }
 
-bool apgt_misfit_exceeds(apgt_misfit* misfit, apgt_learner* learner, const apgt_stretch* stretch,
-                         const apgt_entries* support, double bearable)
+bool apgt_misfit_exceeds(apgt_support_misfit* misfit, apgt_learner* learner,
+                         const apgt_stretch* stretch, const apgt_entries* support, double bearable)
 {
     if (misfit->rest-- > 0)
         return false;

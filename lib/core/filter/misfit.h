@@ -21,11 +21,11 @@ typedef struct {
     float* latest; /* correlations, for each tap */
     apgt_misfit_memory memories[APGT_MISFIT_MEMORIES];
     int rest; /* stretches to pass over */
-} apgt_misfit;
+} apgt_support_misfit;
 
-void apgt_misfit_init(apgt_misfit* misfit, apgt_pool* pool, apgt_sample_type type, int length,
-                      int depth);
-void apgt_misfit_reset(apgt_misfit* misfit);
+void apgt_misfit_init(apgt_support_misfit* misfit, apgt_pool* pool, apgt_sample_type type,
+                      int length, int depth);
+void apgt_misfit_reset(apgt_support_misfit* misfit);
 
 typedef struct {
     float* errors; /* by age */
@@ -35,5 +35,5 @@ typedef struct {
 } apgt_stretch;
 
 /* Whether taps outside the support have lately caused more than `bearable` of the error's power. */
-bool apgt_misfit_exceeds(apgt_misfit* misfit, apgt_learner* learner, const apgt_stretch* stretch,
-                         const apgt_entries* support, double bearable);
+bool apgt_misfit_exceeds(apgt_support_misfit* misfit, apgt_learner* learner,
+                         const apgt_stretch* stretch, const apgt_entries* support, double bearable);

@@ -42,7 +42,7 @@ typedef struct {
     double lead_power; /* of the lead's prediction, smoothed */
 
     float* worth; /* of each tap: its recent power over its variance */
-    apgt_misfit misfit;
+    apgt_support_misfit misfit;
     double needed;  /* the sparsity that the misfit last called for, fading */
     float* scratch; /* a sample for each tap */
 } apgt_tuner;

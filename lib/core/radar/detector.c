@@ -31,8 +31,8 @@ static const double LEAST_NOISE = 1e-9;
 void apgt_detector_allocate(apgt_detector* d, const apgt_batches* b, const apgt_map* m,
                             apgt_pool* pool)
 {
-    d->peaks = APGT_TAKE(pool, apgt_peak, MOST_PEAKS);
-    d->candidates = APGT_TAKE(pool, apgt_peak, MOST_PEAKS);
+    d->peaks = APGT_TAKE(pool, apgt_map_peak, MOST_PEAKS);
+    d->candidates = APGT_TAKE(pool, apgt_map_peak, MOST_PEAKS);
     d->taps = APGT_TAKE(pool, double complex, b->span);
     d->removed = APGT_TAKE(pool, float, (size_t)b->span * m->rows);
 }
@@ -52,7 +52,7 @@ static double resolution(const apgt_clutter* c, int span)
 static double threshold(const apgt_detector* d) { return -log(d->config.false_alarm); }
 
 static double background(const apgt_detector* d, const apgt_batches* b, apgt_map* m,
-                         const apgt_peak* peak)
+                         const apgt_map_peak* peak)
 {
     return apgt_map_background(m, b, peak->column, peak->row, (int)ceil(2 * d->cell));
 }
@@ -67,7 +67,7 @@ static bool is_summit(const float* cell, int rows)
 }
 
 /* Keeps the strongest, in order. */
-static int insert(apgt_peak* peaks, int count, apgt_peak peak)
+static int insert(apgt_map_peak* peaks, int count, apgt_map_peak peak)
 {
     int place = count;
     for (; place > 0 && peaks[place - 1].power < peak.power; place--)
@@ -90,7 +90,8 @@ static int list_candidates(apgt_detector* d, const apgt_batches* b, apgt_map* m)
                 continue;
             const double power = fmax(*cell, fmax(apgt_map_between(m, lag - 0.5, row),
                                                   apgt_map_between(m, lag + 0.5, row)));
-            const apgt_peak peak = {lag, (row - m->reach) * m->step, power, lag, row, false, false};
+            const apgt_map_peak peak = {lag,  (row - m->reach) * m->step, power, lag, row, false,
+                                        false};
             if (fabs(peak.doppler) * d->config.integration >= NOTCH && power > least &&
                 power > threshold(d) * background(d, b, m, &peak))
                 count = insert(d->candidates, count, peak);
@@ -98,14 +99,14 @@ static int list_candidates(apgt_detector* d, const apgt_batches* b, apgt_map* m)
     return count;
 }
 
-static double bins_apart(const apgt_detector* d, const apgt_peak* a, const apgt_peak* b)
+static double bins_apart(const apgt_detector* d, const apgt_map_peak* a, const apgt_map_peak* b)
 {
     return fabs(a->doppler - b->doppler) * d->config.integration;
 }
 
-static bool belongs_to_another(const apgt_detector* d, const apgt_peak* peak)
+static bool belongs_to_another(const apgt_detector* d, const apgt_map_peak* peak)
 {
-    for (const apgt_peak* other = d->peaks; other < d->peaks + d->peak_count; other++) {
+    for (const apgt_map_peak* other = d->peaks; other < d->peaks + d->peak_count; other++) {
         const double cells = fabs(peak->lag - other->lag) / d->cell;
         const double bins = bins_apart(d, peak, other);
         const bool touches = cells < SAME_DELAY && bins < SAME_DOPPLER;
@@ -120,7 +121,7 @@ static bool belongs_to_another(const apgt_detector* d, const apgt_peak* peak)
 
 /* What drifts a little too fast for the clutter's fit leaves peaks on both sides of the notch. */
 static bool belongs_to_clutter(const apgt_detector* d, const apgt_clutter* c, int span,
-                               const apgt_peak* peak)
+                               const apgt_map_peak* peak)
 {
     const double bins = fabs(peak->doppler) * d->config.integration;
     return peak->power <
@@ -128,7 +129,7 @@ static bool belongs_to_clutter(const apgt_detector* d, const apgt_clutter* c, in
 }
 
 static void subtract(apgt_detector* d, apgt_batches* b, const apgt_clutter* c, const apgt_map* m,
-                     const apgt_peak* peak, double complex value)
+                     const apgt_map_peak* peak, double complex value)
 {
     float pulse[APGT_MAP_PULSE];
     const int first = apgt_map_pulse(peak->lag, pulse);
@@ -153,7 +154,7 @@ static void subtract(apgt_detector* d, apgt_batches* b, const apgt_clutter* c, c
 }
 
 /* At a peak's own Doppler, a reference that repeats or is narrow has sidelobes of any height. */
-static bool shares_doppler(const apgt_detector* d, const apgt_peak* peak, int first)
+static bool shares_doppler(const apgt_detector* d, const apgt_map_peak* peak, int first)
 {
     for (int i = first; i < d->peak_count; i++)
         if (bins_apart(d, peak, &d->peaks[i]) < SAME_DOPPLER)
@@ -173,7 +174,7 @@ static int take_peaks(apgt_detector* d, apgt_batches* b, apgt_clutter* c, apgt_m
     again = again && most > 0;
     bool slow = false;
     for (int i = 0; i < count && d->peak_count < MOST_PEAKS; i++) {
-        apgt_peak peak = d->candidates[i];
+        apgt_map_peak peak = d->candidates[i];
         if (again &&
             (peak.power < SIDELOBE * d->candidates[0].power || d->peak_count - first == most))
             break;
@@ -205,14 +206,14 @@ void apgt_detect(apgt_detector* d, apgt_batches* b, apgt_clutter* c, apgt_map* m
     }
     int count = 0;
     for (int i = 0; i < d->peak_count; i++) {
-        apgt_peak peak = d->peaks[i];
+        apgt_map_peak peak = d->peaks[i];
         peak.power /= background(d, b, m, &peak);
         if (peak.is_target)
             count = insert(d->candidates, count, peak);
     }
     d->target_count = APGT_MIN(count, APGT_RADAR_MAX_TARGETS);
     for (int i = 0; i < d->target_count; i++) {
-        const apgt_peak* peak = &d->candidates[i];
+        const apgt_map_peak* peak = &d->candidates[i];
         d->targets[i] =
             (apgt_target){peak->lag - APGT_RADAR_MARGIN, peak->doppler, apgt_decibels(peak->power)};
     }

@@ -13,11 +13,11 @@ typedef struct {
     int column, row; /* of its cell */
     bool is_target;  /* and not a part or a sidelobe of a stronger peak */
     bool subtracted;
-} apgt_peak;
+} apgt_map_peak;
 
 typedef struct {
     apgt_radar_config config;
-    apgt_peak *peaks, *candidates;
+    apgt_map_peak *peaks, *candidates;
     int peak_count;
     double complex* taps;
     float* removed; /* the main lobes of the peaks that were subtracted, laid out as the map */

@@ -60,10 +60,12 @@ static bool check_motions(const apgt_simulator_config* config, apgt_error* error
     return true;
 }
 
-static apgt_echo make_echo(const apgt_simulator_path* path, const apgt_simulator_config* config)
+static apgt_placed_path make_echo(const apgt_simulator_path* path,
+                                  const apgt_simulator_config* config)
 {
     const double delay = path->delay * config->sample_rate;
-    apgt_echo echo = {.delay = round(delay), .first = (int)round(delay), .width = 1, .shape = {1}};
+    apgt_placed_path echo = {
+        .delay = round(delay), .first = (int)round(delay), .width = 1, .shape = {1}};
     if (fabs(delay - echo.delay) > WHOLE_TOLERANCE) {
         echo.delay = delay;
         echo.first = (int)ceil(delay) - APGT_SINC_TAPS / 2;
@@ -82,7 +84,7 @@ static apgt_echo make_echo(const apgt_simulator_path* path, const apgt_simulator
 
 static int by_delay(const void* left, const void* right)
 {
-    const apgt_echo *a = left, *b = right;
+    const apgt_placed_path *a = left, *b = right;
     if (a->delay != b->delay)
         return a->delay < b->delay ? -1 : 1;
     return a->index < b->index ? -1 : 1;
@@ -98,7 +100,7 @@ static void place_echoes(apgt_layout* layout, const apgt_simulator_path* paths)
         layout->added_delay = APGT_MAX(layout->added_delay, -layout->echoes[i].first);
         power += pow(10, paths[i].power_db / 10);
     }
-    for (apgt_echo* echo = layout->echoes; echo < layout->echoes + layout->count; echo++) {
+    for (apgt_placed_path* echo = layout->echoes; echo < layout->echoes + layout->count; echo++) {
         echo->delay += layout->added_delay;
         echo->first += layout->added_delay;
         layout->span = APGT_MAX(layout->span, echo->first + echo->width);
@@ -119,7 +121,7 @@ apgt_status apgt_layout_init(apgt_layout* layout, const apgt_simulator_config* c
     const apgt_simulator_path* paths = config->paths;
     double own_doppler = 0;
     if (config->profile) {
-        const apgt_profile* profile = apgt_profile_find(config->profile, error);
+        const apgt_standard_profile* profile = apgt_profile_find(config->profile, error);
         if (!profile)
             return APGT_INVALID_ARGUMENT;
         settings->profile = profile->name;
@@ -138,7 +140,7 @@ apgt_status apgt_layout_init(apgt_layout* layout, const apgt_simulator_config* c
 
     apgt_simulator_path* copy = APGT_TAKE(pool, apgt_simulator_path, layout->count);
     apgt_simulator_motion* motions = APGT_TAKE(pool, apgt_simulator_motion, layout->count);
-    layout->echoes = APGT_TAKE(pool, apgt_echo, layout->count);
+    layout->echoes = APGT_TAKE(pool, apgt_placed_path, layout->count);
     if (pool->failed) {
         apgt_fail_memory(error);
         return APGT_OUT_OF_MEMORY;

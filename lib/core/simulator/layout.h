@@ -16,11 +16,11 @@ typedef struct {
     int width;
     float shape[APGT_SINC_TAPS];
     double steady, fading; /* the gain is steady + fading * the fader's value */
-} apgt_echo;
+} apgt_placed_path;
 
 typedef struct {
     apgt_simulator_config settings;
-    apgt_echo* echoes; /* in order of delay */
+    apgt_placed_path* echoes; /* in order of delay */
     size_t count;
     int added_delay;
     int span;

@@ -6,7 +6,7 @@
 #include <ctype.h>
 #include <math.h>
 
-static const apgt_profile PROFILES[] = {
+static const apgt_standard_profile PROFILES[] = {
     {"TDL-A",
      {0,      0.3819, 0.4025, 0.5868, 0.461, 0.5375, 0.6708, 0.575,  0.7618, 1.5375, 1.8978, 2.2242,
       2.1718, 2.4942, 2.5119, 3.0582, 4.081, 4.4579, 4.5695, 4.7966, 5.0066, 5.3043, 9.6586},
@@ -99,7 +99,7 @@ static bool same_name(const char* a, const char* b)
     return false;
 }
 
-const apgt_profile* apgt_profile_find(const char* name, apgt_error* error)
+const apgt_standard_profile* apgt_profile_find(const char* name, apgt_error* error)
 {
     for (size_t i = 0; apgt_simulator_profile(i); i++)
         if (same_name(name, PROFILES[i].name))
@@ -111,7 +111,7 @@ const apgt_profile* apgt_profile_find(const char* name, apgt_error* error)
     return NULL;
 }
 
-size_t apgt_profile_paths(const apgt_profile* profile, double delay_spread,
+size_t apgt_profile_paths(const apgt_standard_profile* profile, double delay_spread,
                           apgt_simulator_path paths[APGT_PROFILE_MAX_PATHS])
 {
     size_t count = 0;

@@ -15,11 +15,11 @@ typedef struct {
     double k_factor_db;
     /* In hertz. If not 0, the Doppler spectrum is Gaussian. */
     double doppler_spread;
-} apgt_profile;
+} apgt_standard_profile;
 
 /* Returns NULL, with a message that lists the families, for an unknown name. */
-const apgt_profile* apgt_profile_find(const char* name, apgt_error* error);
+const apgt_standard_profile* apgt_profile_find(const char* name, apgt_error* error);
 
 /* Writes the paths, with a total power of 1, and returns how many. */
-size_t apgt_profile_paths(const apgt_profile* profile, double delay_spread,
+size_t apgt_profile_paths(const apgt_standard_profile* profile, double delay_spread,
                           apgt_simulator_path paths[APGT_PROFILE_MAX_PATHS]);

@@ -158,7 +158,7 @@ static void step_ramp(ramp* r, int step)
     }
 }
 
-static apgt_gain_ramp gain_of(const apgt_echo* echo, const ramp* r, int left)
+static apgt_gain_ramp gain_of(const apgt_placed_path* echo, const ramp* r, int left)
 {
     apgt_gain_ramp gain = {.left = left};
     for (int part = 0; part < 2; part++) {
@@ -206,7 +206,8 @@ static void process_run(apgt_simulator* simulator, const float* reference, float
             sum[plane][n] = layout->noise_deviation * noise[n];
         memset(sum[plane] + count, 0, APGT_FADING_SLACK * sizeof(float));
     }
-    for (const apgt_echo* echo = layout->echoes; echo < layout->echoes + layout->count; echo++) {
+    for (const apgt_placed_path* echo = layout->echoes; echo < layout->echoes + layout->count;
+         echo++) {
         const int start = c->head - echo->first;
         const float* const in[2] = {c->line[0] + start, c->line[1] ? c->line[1] + start : NULL};
         const apgt_gain_ramp gain = gain_of(echo, &c->ramps[echo->index], simulator->left);
@@ -251,7 +252,7 @@ void apgt_simulator_process(apgt_simulator* simulator, const float* reference, f
 }
 
 /* The next sample's gain as `end`, and the slope on which it lies. */
-static apgt_gain_ramp next_gain(const apgt_simulator* simulator, const apgt_echo* echo)
+static apgt_gain_ramp next_gain(const apgt_simulator* simulator, const apgt_placed_path* echo)
 {
     ramp r = simulator->now.ramps[echo->index];
     int left = simulator->left;
@@ -272,7 +273,8 @@ void apgt_simulator_taps(const apgt_simulator* simulator, float* taps, float* sl
     memset(taps, 0, layout->span * type * sizeof *taps);
     if (slopes)
         memset(slopes, 0, layout->span * type * sizeof *slopes);
-    for (const apgt_echo* echo = layout->echoes; echo < layout->echoes + layout->count; echo++) {
+    for (const apgt_placed_path* echo = layout->echoes; echo < layout->echoes + layout->count;
+         echo++) {
         const apgt_gain_ramp gain = next_gain(simulator, echo);
         for (size_t i = 0; i < echo->width * type; i++) {
             taps[echo->first * type + i] += gain.end[i % type] * echo->shape[i / type];
