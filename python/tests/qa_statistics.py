@@ -83,6 +83,18 @@ class qa_known_channels(gr_unittest.TestCase):
         found = figures(taps_of(gains, delays))
         np.testing.assert_allclose(column(found, "delay"), delays - 16, atol=0.1)
 
+    def test_a_crowd_of_echoes_that_the_tracker_cannot_tell_apart(self):
+        for seed in range(4):
+            rng = np.random.default_rng(seed)
+            delays = 20 + np.append(0, rng.exponential(5, 20))
+            gains = fading(rng, 400, 1e-4, np.exp(-(delays - 20) / 8))
+            powers = np.mean(np.abs(gains) ** 2, axis=0)
+            found = figures(taps_of(gains, delays), resolved=False)
+            self.assertAlmostEqual(found["first_path_delay"], 20, delta=0.6)
+            np.testing.assert_allclose(
+                [found["first_path_delay"] + found["mean_delay"] - 20, found["delay_spread"]],
+                [np.average(delays, weights=powers) - 20, spread(delays, powers)], rtol=0.1)
+
     def test_paths_that_the_tracker_does_not_list_are_added(self):
         gains = fading(np.random.default_rng(3), 500, 1e-4)
         self.check(figures(taps_of(gains), paths=(Echo(DELAYS[0], 1, 0, 0),)), gains, 1e-4)
@@ -120,7 +132,8 @@ class qa_known_channels(gr_unittest.TestCase):
         taps = taps_of(fading(rng, 200, 1e-4))
         for key, words, found in [
             ("gain_db", "lock", figures(taps, locked=False)),
-            ("delay_spread", "narrow", figures(taps, resolved=False)),
+            ("delay_spread", "narrow", figures(taps_of(np.ones((1, 1)), [20.5]), resolved=False)),
+            ("delay_spread", "narrow", figures([np.hanning(TAPS)], resolved=False)),
             ("coherence_bandwidth", "above 0.5", figures(taps_of(np.ones((1, 1)), [20.5]))),
             ("doppler_spread", "evenly", figures(taps[:1])),
             ("doppler_spread", "evenly", figures(taps, times=np.cumsum(rng.integers(1, 999, 200)))),

@@ -22,10 +22,17 @@ _PARTS, _OVER_NOISE, _OVER_MEAN = 16, 4, 14
 # A listed path must be in this share of the snapshots.
 _LEAST_PRESENCE = 0.3
 _MOST_PATHS = 256
+# The profile must show this share of the first path's own pulse.
+_LEAST_RISE = 0.4
+# A frequency with less than this share of the mean power is not in the taps.
+_EMPTY = 0.01
 # Paths are added until their spread is this near the profile's: a share, plus resolution cells.
 _SPREAD_SHARE, _SPREAD_CELLS = 0.07, 0.25
 # The search for paths: its snapshots and rounds, and the range of power that one round adds.
 _SEARCHED, _ROUNDS, _ROUND_RANGE = 128, 10, 0.1
+# Refining delays: the most steps, their damping, and in cells the step that ends it and the
+# distance at which two paths merge.
+_STEPS, _DAMPING, _SETTLED, _MERGED = 10, 0.03, 0.005, 0.5
 # Keeps the gains of crowded paths from growing to cancel each other.
 _RIDGE = 1e-3
 # Values in the largest array that is made at once.
@@ -124,6 +131,19 @@ class Profile:
         near: Array = total[2 * points + 1:] > total[:len(marked)]
         return near
 
+    def rises_for(self, place: float, power: float) -> bool:
+        """Whether a first path's pulse is there, which is 6 dB down a cell ahead of it. A crowd of
+        echoes is also fitted well by paths ahead of it that cancel each other.
+        """
+        ahead = np.interp(place - 1 / self.bandwidth, self.places, self.power)
+        return bool(ahead >= _LEAST_RISE * power / 4)
+
+    def filled(self) -> float:
+        """The share of the band over which the taps have their power."""
+        inside = np.abs(fft.fftfreq(self._spectra.shape[1])) <= self.bandwidth / 2
+        power = np.mean(np.abs(self._spectra[::_SEARCHED, inside]) ** 2, axis=0)
+        return float(np.mean(power > power.mean() * _EMPTY))
+
     def gain(self) -> float:
         return float(self.power[self.kept].sum() / self._pulse)
 
@@ -196,13 +216,15 @@ class PathFit:
         delays = np.interp(listed[:self._most], self._places, count)
         if complete or not len(delays):
             delays = self._completed(delays)
+        delays = np.sort(delays)
         while True:
             gains = self._gains(self._spectra, delays)
             powers = np.mean(np.abs(gains) ** 2, axis=0)
             strong = powers >= min(self._profile.cut, powers.max())
+            places = np.interp(delays, count, self._places)
+            strong[0] &= strong.sum() == 1 or self._profile.rises_for(places[0], powers[0])
             if strong.all():
-                order = np.argsort(delays)
-                return np.interp(delays[order], count, self._places), gains[:, order]
+                return places, gains
             delays = delays[strong]
 
     def _basis(self, delays: Array) -> Array:
@@ -217,15 +239,16 @@ class PathFit:
 
     def _completed(self, delays: Array) -> Array:
         spectra = self._spectra[::-(-len(self._spectra) // _SEARCHED)]
-        listed = len(delays)
-        if listed and self._has_the_spread(delays):
-            return delays
+        if len(delays):
+            delays = self._refined(spectra, delays)
+            if self._has_the_spread(delays):
+                return delays
         for _ in range(_ROUNDS):
             left = spectra - self._gains(spectra, delays) @ self._basis(delays)
             added = self._peaks(_mean_power(left, self._profile.bandwidth), delays)
             if added is None:
                 break
-            delays = self._refined(spectra, added, listed)
+            delays = self._refined(spectra, added)
         return delays
 
     def _has_the_spread(self, delays: Array) -> bool:
@@ -249,16 +272,20 @@ class PathFit:
                 least = max(least, self._profile.cut, _ROUND_RANGE * power[peak])
         return np.array(more) if len(more) > len(delays) else None
 
-    def _refined(self, spectra: Array, delays: Array, fixed: int) -> Array:
-        """Gauss-Newton steps on all delays but the first `fixed`, which keep them apart."""
-        rates = -2j * np.pi * self._frequencies * self._inside
+    def _refined(self, spectra: Array, delays: Array) -> Array:
+        """Gauss-Newton steps on the delays, with the gains projected out. Paths that meet merge."""
         cell = 1 / self._profile.bandwidth
-        for _ in range(4):
+        rates = -2j * np.pi * self._frequencies * self._inside
+        for _ in range(_STEPS):
             basis, gains = self._basis(delays), self._gains(spectra, delays)
-            pull = np.sum((gains.conj().T @ (spectra - gains @ basis)) * (basis * rates).conj(), 1)
-            steps = pull.real / (np.sum(np.abs(gains) ** 2, 0) * np.sum(np.abs(rates) ** 2) + 1e-30)
-            steps[:fixed] = 0
-            moved = delays + np.clip(steps, -cell / 4, cell / 4)
-            crowded = np.sum(np.abs(moved - moved[:, None]) < _SAME_PATH * cell, axis=0) > 1
-            delays = np.where(crowded, delays, moved)
+            slopes = basis * rates
+            slopes = (slopes - self._gains(slopes, delays) @ basis) * self._inside
+            pull = np.sum((gains.conj().T @ (spectra - gains @ basis)) * slopes.conj(), axis=1).real
+            bend = ((gains.conj().T @ gains) * (slopes.conj() @ slopes.T)).real
+            steps = np.linalg.solve(bend + np.diag(_DAMPING * np.diag(bend) + 1e-30), pull)
+            delays = np.sort(delays + np.clip(steps, -cell / 4, cell / 4))
+            groups = np.cumsum(np.diff(delays, prepend=delays[0]) > _MERGED * cell)
+            delays = np.bincount(groups, delays) / np.bincount(groups)
+            if np.abs(steps).max() < _SETTLED * cell:
+                break
         return delays

@@ -21,8 +21,11 @@ from .writers import FORMAT_VERSION, Writer
 _OF_DELAY = "mean_delay", "delay_spread", "coherence_bandwidth"
 _OF_TIME = "doppler_spread", "coherence_time"
 _FIGURES = "first_path_delay", "gain_db", *_OF_DELAY, *_OF_TIME
-# A spread of fewer resolution cells than this shows better in the paths than in the profile.
-_RESOLVED_SPREAD = 2
+# A spread of fewer resolution cells than this shows better in the paths than in the profile, if
+# one pattern of their gains has this share of the power.
+_RESOLVED_SPREAD, _STILL = 2, 0.95
+# A spread of fewer cells than this is a point, and taps that fill less of the band are narrow.
+_POINT, _FILLED = 0.25, 0.5
 # Under this K the variance of the power says little, so the spectrum must show a line as well.
 _VAGUE_K = 2
 # Doppler aliases where its RMS spread is more than this share of the rate of reports.
@@ -94,15 +97,21 @@ class Statistics:
         # Without a word on the noise, a floor is taken for one only if it is 20 dB down in all.
         snr_db = self._snr_sum / self._with_snr if self._with_snr else 20
         profile = self.profile = Profile(kept, band, 10 ** (snr_db / 10))
-        unresolved = 2 * self._unresolved > self._count
+        mean, spread = profile.moments()
+        # A tracker also doubts the paths of a crowded channel, whose profile is sound. A narrow
+        # reference leaves taps that are one arbitrary point, or have only its frequencies.
+        unresolved = 2 * self._unresolved > self._count and (spread * band < _POINT
+                                                             or profile.filled() < _FILLED)
         if self._separate and len(kept) == 1 and len(kept[0].paths):
             delays, gains = kept[0].paths[:, 0], kept[0].paths[None, :, 1] ** 0.5 / profile.scale
         else:
             delays, gains = PathFit(profile).paths(listed_delays(kept, profile),
                                                    not (self._separate or unresolved))
         powers = np.mean(np.abs(gains) ** 2, axis=0)
-        mean, spread = profile.moments()
-        if spread * band > _RESOLVED_SPREAD and not self._separate:
+        # Paths that fade apart add up in power, whereas close, still ones interfere.
+        modes = np.linalg.eigvalsh(gains.conj().T @ gains)
+        if not self._separate and (spread * band > _RESOLVED_SPREAD
+                                   or modes[-1] < _STILL * modes.sum()):
             steps, correlation = profile.correlation()
         else:
             mean, variance = moments(delays, powers)
