@@ -8,6 +8,7 @@ import struct
 import sys
 import tarfile
 import zipfile
+import zlib
 from types import SimpleNamespace
 from unittest import mock
 
@@ -93,6 +94,30 @@ class qa_wav(FormatTest):
             self.assertEqual(stream.length, 2 ** 30 + 1000)
             np.testing.assert_array_equal(stream.read(2 ** 30, 1000), LONG)
 
+    def kiwi(self, chunks, stamps):
+        """LONG in chunks of 100 samples, each behind its time in samples."""
+        body = b"WAVE" + struct.pack("<4sIHHIIHH", b"fmt ", 16, 1, 2, 12_000, 48_000, 4, 16)
+        for chunk, stamp in zip(chunks, stamps):
+            nanoseconds = stamp and 10 ** 12 + round(stamp / 12_001.1 * 1e9)
+            body += struct.pack("<4sIBBII4sI", b"kiwi", 10, 0, 0, *divmod(nanoseconds, 10 ** 9),
+                                b"data", 400) + encode(LONG[100 * chunk:][:100], "i16")
+        return b"RIFF" + struct.pack("<I", len(body)) + body
+
+    def test_a_kiwisdr_s_stamped_chunks(self):
+        whole = self.kiwi(range(10), range(0, 1000, 100))
+        self.write("a.wav", whole)
+        with self.assertNoLogs("apgt"):
+            self.check("a.wav", LONG)
+        self.write("a.wav", whole[:-42])
+        self.warn("a.wav", LONG[:989], "truncated or damaged after 989 samples")
+        kept = [0, 1, 2, 5, 6, 7, 8, 9]
+        self.write("a.wav", self.kiwi(kept, [100 * chunk for chunk in kept]))
+        with self.assertLogs("apgt") as logged:
+            recording = self.open("a.wav")
+        self.assertIn("lacks 200 samples", logged.output[0])
+        np.testing.assert_array_equal(recording.read(0, 0, 1000),
+                                      np.where(np.arange(-300, 700) // 200, LONG.real, np.nan))
+
     def test_header_alone(self):
         content, start = self.wav()
         self.write("a.wav", bytes(content[:start - 4]) + bytes(4))
@@ -101,12 +126,12 @@ class qa_wav(FormatTest):
 
 class qa_meta_sink(FormatTest):
     def record(self, data, item_size=8, kind=blocks.GR_FILE_FLOAT, is_complex=True, *, rate=2e6,
-               segment=300, detached=False, tags=()):
+               segment=300, detached=False, tags=(), relative_rate=1):
         (self.folder / "a.cf32.hdr").unlink(missing_ok=True)
         tags = [gr.python_to_tag({"offset": offset, "key": pmt.intern(key), "value": value,
                                   "srcid": pmt.PMT_F}) for offset, key, value in tags]
-        sink = blocks.file_meta_sink(item_size, str(self.folder / "a.cf32"), rate, 1, kind,
-                                     is_complex, segment, pmt.make_dict(), detached)
+        sink = blocks.file_meta_sink(item_size, str(self.folder / "a.cf32"), rate, relative_rate,
+                                     kind, is_complex, segment, pmt.make_dict(), detached)
         top = gr.top_block()
         top.connect(blocks.vector_source_b(list(data), False, item_size, tags), sink)
         top.run()
@@ -161,6 +186,15 @@ class qa_meta_sink(FormatTest):
                 self.record(encode(LONG, "f32"), detached=detached,
                             tags=[*start, (700, key, value)])
                 self.warn("a.cf32", LONG, words)
+
+    def test_a_relative_rate_scales_the_sample_rate(self):
+        for relative_rate, segment in (0.25, 300), (0.25, 700), (3, 300), (0.96, 300):
+            self.record(encode(LONG, "f32"), relative_rate=relative_rate, segment=segment)
+            with self.assertNoLogs("apgt"):
+                self.check("a.cf32", LONG)
+            self.assertAlmostEqual(self.open("a.cf32").sample_rate, 2e6 * relative_rate, delta=0.01)
+        self.record(encode(LONG, "f32"), relative_rate=0.96, segment=700)
+        self.warn("a.cf32", LONG, "lacks 29 samples.*relative_rate")
 
     def test_killed_recorder(self):
         for detached, segment in itertools.product([False, True], [300, 10 ** 6]):
@@ -226,6 +260,29 @@ class qa_variables(FormatTest):
                 save(self.folder / name, x=values, Fs=2_000_000, gain=3.0, note="on the roof")
                 self.check(name, values)
                 self.assertEqual(self.open(name).sample_rate, 2e6)
+
+    def test_matlab_s_strings_dates_and_tables_are_passed_over(self):
+        def element(kind, body):
+            return struct.pack("<II", kind, len(body)) + body + bytes(-len(body) % 8)
+
+        def matrix(kind, *parts):
+            return element(14, element(6, struct.pack("<II", kind, 0)) + b"".join(parts))
+
+        def numbers(kind, data):
+            """Without a name, as are an object's handle and the workspace that it points into."""
+            return matrix(kind, element(5, struct.pack("<2i", 1, 8)), element(1, b""), data)
+
+        note = matrix(17, *(element(1, text) for text in (b"note", b"MCOS", b"string")),
+                      numbers(13, element(6, bytes(32))))
+        packed = zlib.compress(note)
+        packed = struct.pack("<II", 15, len(packed)) + packed
+        for compressed, stored in (False, note), (True, packed):
+            file = io.BytesIO()
+            savemat(file, {"x": LONG, "fs": 2e6}, do_compression=compressed)
+            self.write("a.mat", file.getvalue()[:128] + stored + file.getvalue()[128:]
+                       + numbers(9, element(2, bytes(8))))
+            self.check("a.mat", LONG)
+            self.assertEqual(self.open("a.mat").sample_rate, 2e6)
 
     def test_one_of_several(self):
         both = np.stack([COMPLEX, -COMPLEX])

@@ -135,6 +135,12 @@ class qa_sigmf(FormatTest):
                 self.pair(meta)
                 self.refuse("a", words)
 
+    def test_a_frequency_of_nan_is_none(self):
+        self.pair(metadata([{"sample_start": 0, "frequency": float("nan")}]))
+        with self.assertNoLogs("apgt"):
+            self.check("a", COMPLEX)
+        self.assertIsNone(self.open("a").frequency)
+
     def test_missing_files(self):
         self.refuse("a", "a does not exist")
         self.write("a.sigmf-meta", metadata())

@@ -25,8 +25,8 @@ def with_gaps(recording: Recording, gaps: Sequence[tuple[int, int]]) -> Recordin
     for following, count in [*filled, (recording.length, 0)]:
         runs.append((first + lost, first, following - first))
         first, lost = following, lost + count
-    log.warning("%s lacks %d samples between its captures. They keep their place in time, and are "
-                "skipped as NaN.", recording.name, lost)
+    log.warning("%s lacks %d samples that its recorder lost. They keep their place in time, and "
+                "are skipped as NaN.", recording.name, lost)
 
     def read(channel: int, start: int, count: int) -> Samples:
         samples = np.full(count, np.nan, np.complex64 if recording.is_complex else np.float32)

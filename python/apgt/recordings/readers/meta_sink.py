@@ -36,6 +36,8 @@ _SEARCHED_TAGS = 1 << 16
 # By gr_file_types.
 _NUMBERS = dict(enumerate(["i1", "<i2", "<i4", "<i4", "<i8", "<f4", "<f8"]))
 _MOST_SEGMENTS = 1_000_000
+# The rounding of rx_time leaves the rates of two segments this much apart.
+_SAME_RATE = 1e-7
 
 
 @dataclass(frozen=True)
@@ -172,27 +174,53 @@ def _recording(files: tuple[Path, ...], data: Source, headers: list[_Header], le
     frequencies = [header.frequency for header in headers if header.frequency is not None]
     if len(set(frequencies)) > 1:
         log.warning("%s was retuned between its segments, which are read as one stream.", data.name)
+    rate = first.sample_rate
     if other := {header.sample_rate for header in headers} - {first.sample_rate}:
         log.warning("%s changes its sample rate from %.12g Hz to %.12g Hz; taking the first.",
                     data.name, first.sample_rate, min(other))
-    elif (lost := _lost_samples(headers)) >= 1:
-        log.warning("%s lacks %.0f samples if its rx_time is right. Its segments are read as one "
-                    "stream, and the delay has to be found again after each gap.", data.name, lost)
+    else:
+        rate *= _relative_rate(headers)
+        if (lost := _lost_samples(headers, rate)) >= 1:
+            log.warning("%s lacks %.0f samples if its rx_time is right, unless it was recorded "
+                        "with a relative_rate; then give --sample-rate. Its segments are read as "
+                        "one stream, and the delay has to be found again after each gap.",
+                        data.name, lost)
     samples = Interleaved(data, first.encoding, first.channels, runs)
     # The block's default rate of 1 says that none was given.
     recording = Recording(data.name, files, length, first.channels, first.encoding.is_complex,
-                          samples.read, None if first.sample_rate in (0, 1) else first.sample_rate,
+                          samples.read, None if first.sample_rate in (0, 1) else rate,
                           next(iter(frequencies), None), stereo_is_iq=not first.encoding.is_complex)
     if first.encoding.number.itemsize == 1:
         check_signedness(recording, True, "The header cannot say so; record floats instead")
     return recording
 
 
-def _lost_samples(headers: list[_Header]) -> float:
+def _elapsed(first: _Header, later: _Header) -> float:
+    return (later.time[0] - first.time[0]) + (later.time[1] - first.time[1])
+
+
+def _relative_rate(headers: list[_Header]) -> float:
+    """The sink stores the rate without its relative_rate, but advances rx_time with it.
+
+    Lost samples stretch a segment's time too, but not most alike, nor one by a whole factor.
+    """
+    ratios = sorted(header.data_size // header.item_size / (seconds * header.sample_rate)
+                    for header, following in zip(headers, headers[1:])
+                    if (seconds := _elapsed(header, following)) * header.sample_rate > 0
+                    and header.data_size >= header.item_size)
+    if not ratios or not 0 < (usual := ratios[len(ratios) // 2]) < math.inf:
+        return 1
+    alike = sum(math.isclose(ratio, usual, rel_tol=_SAME_RATE) for ratio in ratios)
+    factor = max(usual, 1 / usual)
+    if math.isclose(factor, round(factor), rel_tol=_SAME_RATE) and 2 * alike > len(ratios):
+        return round(factor) if usual > 1 else 1 / round(factor)
+    return usual if alike > max(len(ratios) / 2, 1) else 1
+
+
+def _lost_samples(headers: list[_Header], rate: float) -> float:
     """How far the time stamps run ahead of the samples. Some drivers' stamps are simply wrong."""
     first, stored, lost = headers[0], 0, 0.0
     for header in headers:
-        elapsed = (header.time[0] - first.time[0]) + (header.time[1] - first.time[1])
-        lost = max(lost, round(elapsed * first.sample_rate - stored, 0))
+        lost = max(lost, round(_elapsed(first, header) * rate - stored, 0))
         stored += header.data_size // header.item_size
     return lost

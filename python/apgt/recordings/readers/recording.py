@@ -22,9 +22,16 @@ MOST_CHANNELS = 1000
 _PIECE_BYTES = 1 << 22
 
 
+def joined(pieces: Sequence[Samples]) -> Samples:
+    """Without a copy if only one holds samples."""
+    full = [piece for piece in pieces if len(piece)] or pieces[:1]
+    return full[0] if len(full) == 1 else np.concatenate(full)
+
+
 @dataclass(frozen=True)
 class Recording:
-    """Channels of equal length. read(channel, start, count) gives float32 or complex64.
+    """Channels of equal length. read(channel, start, count) gives float32 or complex64,
+    which may be read-only.
 
     Samples that the recorder is known to have lost count in the length, and read as NaN.
     """
@@ -82,7 +89,8 @@ class Encoding:
             numbers = exact / half_range - (self.number.kind == "u")
         # What overflows float32 becomes infinite, and is then counted as a bad sample.
         with np.errstate(over="ignore", invalid="ignore"):
-            floats = numbers.astype(np.complex64 if self.number.kind == "c" else np.float32)
+            floats = numbers.astype(np.complex64 if self.number.kind == "c" else np.float32,
+                                    copy=False)
         return floats.ravel().view(np.complex64 if self.is_complex else np.float32)
 
 
@@ -147,7 +155,7 @@ class Interleaved:
 
     def read(self, channel: int, start: int, count: int) -> Samples:
         frame = self.encoding.size * self.channels
-        samples = np.empty(count, np.complex64 if self.encoding.is_complex else np.float32)
+        pieces = [np.empty(0, np.complex64 if self.encoding.is_complex else np.float32)]
         done = 0
         while done < count:
             at = start + done
@@ -157,6 +165,6 @@ class Interleaved:
             if following < len(self.runs):
                 piece = min(piece, self.runs[following][0] - at)
             data = self.source.read(offset + (at - first) * frame, piece * frame)
-            samples[done:done + piece] = self.encoding.decode(data, channel, self.channels)
+            pieces.append(self.encoding.decode(data, channel, self.channels))
             done += piece
-        return samples
+        return joined(pieces)

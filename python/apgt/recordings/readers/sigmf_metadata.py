@@ -134,6 +134,14 @@ def _dataset(fields: _Object) -> Optional[str]:
     return dataset
 
 
+def _frequency(capture: _Object) -> Optional[float]:
+    """Some recorders write NaN for a frequency that they were not given."""
+    value = capture.get("core:frequency")
+    if str(value).lower() in ("nan", "-nan"):
+        return None
+    return _number(capture, "core:frequency", -HIGHEST_HERTZ, HIGHEST_HERTZ)
+
+
 def _captures(entries: Any, offset: int) -> list[Capture]:
     entries = entries or [{}]
     if not isinstance(entries, list) or not all(isinstance(entry, dict) for entry in entries):
@@ -144,8 +152,7 @@ def _captures(entries: Any, offset: int) -> list[Capture]:
     # Writers differ on whether core:sample_start counts from core:offset or from the file's start.
     origin = offset if starts[0] >= offset else 0
     return [Capture(start - origin, _integer(entry, "core:header_bytes") or 0,
-                    _integer(entry, "core:global_index"),
-                    _number(entry, "core:frequency", -HIGHEST_HERTZ, HIGHEST_HERTZ))
+                    _integer(entry, "core:global_index"), _frequency(entry))
             for start, entry in zip(starts, entries)]
 
 

@@ -42,6 +42,18 @@ class Stream:
             at += piece
         return samples
 
+    def view(self, start: int, count: int) -> Samples:
+        """The same without a copy, where that can be; so it must not be changed."""
+        at = start % self.length if self.looped else start
+        if not 0 <= at < at + count <= self.length:
+            return self.read(start, count)
+        return self.fetch(at, count).astype(np.complex64 if self.is_complex else np.float32,
+                                            copy=False)
+
+    def excerpt(self, start: int, count: int) -> "Stream":
+        return Stream(self.name, count, self.is_complex,
+                      lambda at, wanted: self.read(start + at, wanted))
+
     def repeated(self) -> "Stream":
         """The stream played over and over."""
         if self.length > _LONGEST_CACHED:
@@ -87,17 +99,21 @@ def matched(reference: Stream, received: Stream) -> Stream:
     return replace(reference, is_complex=received.is_complex)
 
 
+def same_rate(first: float, second: float) -> bool:
+    return math.isclose(first, second, rel_tol=_RATE_TOLERANCE)
+
+
 def common_rate(reference: Recording, received: Recording,
                 given: Optional[float]) -> Optional[float]:
     """The sample rate of both, if anything says what it is."""
     first, second = reference.sample_rate, received.sample_rate
     if given is not None:
         for name, rate in {reference.name: first, received.name: second}.items():
-            if rate and not math.isclose(rate, given, rel_tol=_RATE_TOLERANCE):
+            if rate and not same_rate(rate, given):
                 log.warning("%s states a sample rate of %.12g Hz; taking %.12g Hz as told.",
                             name, rate, given)
         return given
-    if first and second and not math.isclose(first, second, rel_tol=_RATE_TOLERANCE):
+    if first and second and not same_rate(first, second):
         raise MismatchError(f"the sample rates differ: {reference.name} has {first:.12g} Hz and "
                             f"{received.name} has {second:.12g} Hz. Resample one of them, or give "
                             "--sample-rate if the metadata is wrong")

@@ -1,19 +1,22 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Opens a WAV file, also one whose recorder never wrote the final length into the header."""
 
+import bisect
 import io
 import os
 import re
 import struct
+from array import array
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Optional
+from typing import Optional, Sequence
 
 import numpy as np
 import soundfile
 
 from ..errors import InputError, log
+from .gaps import with_gaps
 from .recording import Recording, Samples, Source
 from .signedness import check_signedness
 
@@ -27,6 +30,10 @@ _WRAP = 1 << 32
 # Both are far beyond any real file.
 _MOST_CHUNKS = 1000
 _LONGEST_FORMAT = 1 << 12
+# A KiwiSDR's chunk: its name and length, the age of the GPS fix, and the seconds and nanoseconds.
+_STAMP = struct.Struct("<4sIBxII")
+# A step between stamps shows lost chunks if it is within this share of a chunk of a whole number.
+_STAMP_JITTER = 0.05
 
 
 @dataclass(frozen=True)
@@ -41,10 +48,14 @@ class _Header:
 
 def open_wav(path: Path, source: Source, stack: ExitStack) -> Recording:
     header = _header(source)
+    chunks = _Chunks(source, header) if header else None
     size = _data_size(source, header) if header else 0
     mended = None
-    if header and size >= header.data_size + header.frame_size:
-        mended = _Spliced(_new_header(header, size), source, header.data_start, size)
+    if header and chunks and len(chunks.offsets) > 1:
+        mended = _Spliced(_new_header(header, chunks.ends[-1]), source, chunks.offsets, chunks.ends)
+    elif header and size >= header.data_size + header.frame_size:
+        mended = _Spliced(_new_header(header, size), source, [header.data_start], [size])
+        chunks = None
     try:
         wav = stack.enter_context(soundfile.SoundFile(mended or os.fsencode(path)))
     except RuntimeError as error:
@@ -52,7 +63,11 @@ def open_wav(path: Path, source: Source, stack: ExitStack) -> Recording:
         raise InputError(f"{path} is not a readable WAV file: {cause}") from error
     if wav.frames == 0:
         raise InputError(f"{path} is empty: it has a header and no samples")
-    if header and mended:
+    if chunks and mended:
+        if chunks.unread:
+            log.warning("%s is truncated or damaged after %d samples, which are read.", path,
+                        wav.frames)
+    elif header and mended:
         log.warning("%s has an unfinished header, which states %d of its %d bytes of samples; "
                     "reading all %d samples.", path, header.data_size, size, wav.frames)
     # libsndfile reads what there is of a short file, and tells only its log.
@@ -75,7 +90,45 @@ def open_wav(path: Path, source: Source, stack: ExitStack) -> Recording:
                           float(wav.samplerate), stereo_is_iq=True)
     if wav.subtype == "PCM_U8":
         check_signedness(recording, False, "An 8-bit WAV file must be unsigned; convert it")
-    return recording
+    return with_gaps(recording, chunks.gaps(wav.samplerate)) if chunks and mended else recording
+
+
+class _Chunks:
+    """The data chunks of a file. A KiwiSDR writes many short ones, each behind a time stamp."""
+
+    def __init__(self, source: Source, header: _Header) -> None:
+        self._frame_size = header.frame_size
+        # Where each lies in the file, where it ends among the samples' bytes, and its time or 0.
+        self.offsets, self.ends, self._times = array("q"), array("q"), array("d")
+        self.unread = False
+        at, time, others = 12, 0.0, 0
+        while at + 8 <= source.size and others < _MOST_CHUNKS:
+            start = source.read(at, min(_STAMP.size, source.size - at))
+            name, size = struct.unpack_from(header.order + "4sI", start)
+            if not _CHUNK_NAME.match(name):
+                self.unread = at < header.riff_end
+                break
+            others += 1
+            self.unread = at + 8 + size > source.size and name in (b"data", b"kiwi")
+            if name == b"kiwi" and len(start) == _STAMP.size:
+                *_, seconds, nanoseconds = _STAMP.unpack(start)
+                time = seconds + 1e-9 * nanoseconds
+            elif name == b"data" and size:
+                self.offsets.append(at + 8)
+                before = self.ends[-1] if self.ends else 0
+                self.ends.append(before + min(size, source.size - at - 8))
+                self._times.append(time)
+                time, others = 0.0, 0
+            at += 8 + size + size % 2
+
+    def gaps(self, rate: float) -> list[tuple[int, int]]:
+        """The chunks that the network lost, as with_gaps() takes them."""
+        ends, times = np.array(self.ends) // self._frame_size, np.array(self._times)
+        lengths = np.maximum(np.diff(ends, prepend=0)[:-1], 1)
+        missing = np.diff(times) * rate / lengths - 1
+        whole = np.abs(missing - np.rint(missing)) < _STAMP_JITTER
+        lost = (times[:-1] > 0) & (missing > 0.5) & whole
+        return [(int(ends[k]), round(missing[k]) * int(lengths[k])) for k in np.flatnonzero(lost)]
 
 
 def _header(source: Source) -> Optional[_Header]:
@@ -148,13 +201,14 @@ def _new_header(header: _Header, size: int) -> bytes:
 
 
 class _Spliced:
-    """A file for libsndfile to read: a new header, then `size` bytes of source from `start`."""
+    """A file for libsndfile to read: a new header, then pieces of source, as _Chunks has them."""
 
-    def __init__(self, header: bytes, source: Source, start: int, size: int) -> None:
+    def __init__(self, header: bytes, source: Source, offsets: Sequence[int],
+                 ends: Sequence[int]) -> None:
         self._header = header
         self._source = source
-        self._shift = start - len(header)
-        self._size = len(header) + size
+        self._offsets, self._ends = offsets, ends
+        self._size = len(header) + ends[-1]
         self._position = 0
 
     def tell(self) -> int:
@@ -167,9 +221,13 @@ class _Spliced:
 
     def read(self, count: int) -> bytes:
         end = min(self._position + count, self._size)
-        data = self._header[self._position:end]
-        at = self._position + len(data)
-        if at < end:
-            data += self._source.read(at + self._shift, end - at)
+        pieces = [self._header[self._position:end]]
+        at, end = self._position + len(pieces[0]) - len(self._header), end - len(self._header)
+        while at < end:
+            index = bisect.bisect(self._ends, at)
+            before, stop = self._ends[index - 1] if index else 0, min(self._ends[index], end)
+            pieces.append(self._source.read(self._offsets[index] + at - before, stop - at))
+            at = stop
+        data = b"".join(pieces)
         self._position += len(data)
         return data
