@@ -3,6 +3,7 @@
 #ifndef APGT_APGT_H
 #define APGT_APGT_H
 
+#include <apgt/acquisition.h>
 #include <apgt/align.h>
 #include <apgt/common.h>
 #include <apgt/equalizer.h>

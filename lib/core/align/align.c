@@ -20,7 +20,10 @@ enum {
     TAIL = 16,     /* a shifted reference is padded so far, as it runs ahead of the earliest path */
     GHOST_PASSES = 2, /* one may fall on a stretch where the reference repeats exactly */
     LOST_PASSES = 2,  /* of the search, after which the channel is taken to be out of its reach */
-    LONG_RUN = 16     /* non-finite received samples in a row, after which the reference is muted */
+    /* Checks of a chirp's carrier that may find no restart of its sweep, before they grow rare. */
+    PATIENT_CHECKS = 16,
+    LONGEST_UNCHECKED = 1 << 24,
+    LONG_RUN = 16 /* non-finite received samples in a row, after which the reference is muted */
 };
 
 static const double MAX_DRIFT_PPM = 5000;
@@ -32,11 +35,14 @@ struct apgt_align {
     int history; /* samples kept behind the output */
     apgt_search search;
     apgt_track track;
+    apgt_fitter fit;
     apgt_steering steering;
     apgt_resampler resampler;
     apgt_claims claims[2]; /* for each apgt_align_stream */
     apgt_trial trial;
     int searched_moves; /* the track's moves when the search was last restarted */
+    int64_t check_due;  /* when the track is next checked for a chirp's false carrier */
+    int checks;         /* how often the wait for that has doubled, or is yet to */
     bool frozen;
 
     int64_t index;          /* of the next received sample to go out */
@@ -64,9 +70,10 @@ static void allocate(apgt_align* align)
     apgt_pool* pool = &align->pool;
     apgt_search_init(&align->search, pool);
     apgt_track_init(&align->track, pool, config->type, config->max_spread);
+    apgt_fitter_init(&align->fit, pool, &align->track.snapshot, APGT_FIT_WINDOW);
     apgt_resampler_init(&align->resampler, pool);
-    align->history = config->max_delay + APGT_SEARCH_LOOKBACK + 2 * APGT_SEARCH_SIZE +
-                     align->track.snapshot.size;
+    align->history =
+        config->max_delay + APGT_SEARCH_LOOKBACK + APGT_COUPLING_LEAD + align->track.snapshot.size;
     const int capacity = align->history + config->max_delay + SLACK;
     apgt_timeline_init(&align->reference, pool, config->type, capacity);
     apgt_timeline_init(&align->received, pool, config->type, capacity);
@@ -83,6 +90,7 @@ apgt_align* apgt_align_create(const apgt_align_config* config, apgt_error* error
     apgt_align* align = calloc(1, sizeof *align);
     if (align) {
         align->config = *config;
+        align->track.blocks = 1;
         allocate(align);
     }
     if (!align || align->pool.failed) {
@@ -107,6 +115,7 @@ void apgt_align_destroy(apgt_align* align)
         return;
     apgt_search_free(&align->search);
     apgt_track_free(&align->track);
+    apgt_fitter_free(&align->fit);
     apgt_pool_free(&align->pool);
     free(align);
 }
@@ -125,8 +134,16 @@ static apgt_course* break_hop(apgt_align* align)
     return &align->steering.course;
 }
 
+/* Has the track checked as soon as there is a window of samples from `since` on. */
+static void schedule_check(apgt_align* align, int64_t since)
+{
+    align->check_due = since + APGT_FIT_WINDOW + APGT_COUPLING_LEAD;
+    align->checks = 0;
+}
+
 static void search_afresh(apgt_align* align)
 {
+    schedule_check(align, align->steering.course.time);
     apgt_track_reset(&align->track);
     apgt_trial_drop(&align->trial);
     apgt_search_restart(&align->search, break_hop(align)->time);
@@ -148,6 +165,24 @@ static apgt_search_range search_range(const apgt_align* align)
                                .high = isnan(fixed) ? widest : fixed};
 }
 
+static apgt_limits fit_limits(const apgt_search_range* range)
+{
+    return (apgt_limits){.frequency = {range->low, apgt_expected_frequency(range), range->high},
+                         .drift = {-APGT_FASTEST_DRIFT, range->around.drift, APGT_FASTEST_DRIFT}};
+}
+
+static void check_coupling(apgt_align* align, const apgt_views* views)
+{
+    const apgt_search_range range = search_range(align);
+    const apgt_limits limits = fit_limits(&range);
+    const apgt_coupling found = apgt_candidate_uncouple(&align->track, &align->fit, views, &limits);
+    align->checks =
+        isinf(found.doubt) ? align->checks + 1 : APGT_MAX(align->checks, PATIENT_CHECKS) + 2;
+    const double wait = ldexp(APGT_FIT_WINDOW, APGT_MAX(align->checks - PATIENT_CHECKS, 0));
+    align->checks -= wait > LONGEST_UNCHECKED ? 2 : 0;
+    align->check_due = views->received.end + (int64_t)wait;
+}
+
 /* Looks for the channel; or, while it is held, for a stronger one of which that is a ghost. */
 static void search(apgt_align* align, const apgt_views* views, bool held)
 {
@@ -157,8 +192,15 @@ static void search(apgt_align* align, const apgt_views* views, bool held)
     for (apgt_find found; apgt_search_next(&align->search, views, &range, &found);) {
         if (held && !apgt_candidate_is_original(track, views, &found.course))
             continue;
-        if (apgt_candidate_adopt(track, views, &found, &range.around, !held))
+        const apgt_limits limits = fit_limits(&range);
+        if (found.snippet == APGT_DEEP_SNIPPET
+                ? apgt_candidate_adopt_faint(track, &align->fit, views, &found, &limits)
+                : apgt_candidate_adopt(track, views, &found, &range.around, !held)) {
+            /* A track that keeps starting must not put its check off for ever. */
+            if (align->checks > PATIENT_CHECKS || align->check_due < views->received.end)
+                schedule_check(align, found.course.time - APGT_COUPLING_LEAD);
             return;
+        }
     }
 }
 
@@ -173,6 +215,8 @@ static void revise(apgt_align* align)
     apgt_track_follow(track, &views);
     if (track->hits > hits)
         apgt_candidate_review(track, &views);
+    if (track->found && !align->steering.delay_fixed && views.received.end >= align->check_due)
+        check_coupling(align, &views);
     const bool held = track->found && track->misses == 0;
     if ((was_seen && !held) || align->searched_moves != track->moves)
         apgt_search_restart(&align->search, track->looked - APGT_SNAPSHOT_BLOCK / 2);
@@ -428,7 +472,8 @@ apgt_status apgt_align_set_carrier_offset(apgt_align* align, double carrier_offs
     if (fixed)
         course->frequency = carrier_offset;
     else if (align->steering.frequency_fixed)
-        apgt_carrier_start(&align->track.carrier, course->time, course->frequency);
+        apgt_carrier_start(&align->track.carrier, course->time, course->frequency,
+                           align->track.blocks);
     align->steering.rotating = course->frequency != 0;
     align->steering.frequency_fixed = fixed || real;
     align->track.fixed_frequency = real ? 0 : carrier_offset;

@@ -13,6 +13,10 @@ enum {
 
 /* Two unrelated sequences can match well by chance, but not this well. */
 static const float OBVIOUS = 150;
+/* With this strength a track holds through a fade of 10 dB. */
+static const float COMFORTABLE = 120;
+/* A fit to noise gathers a little of it, so a faint find must be this much more than certain. */
+static const float FITTED = 1.25F;
 /* A track with this strength, a third of the received power, is not the ghost of a stronger one. */
 static const float SUBSTANTIAL = 600;
 /* Two fits within this ratio differ only by noise and by where the block was cut. */
@@ -154,8 +158,70 @@ bool apgt_candidate_adopt(apgt_track* track, const apgt_views* views, const apgt
     return true;
 }
 
+bool apgt_candidate_integrate(apgt_snapshot* snapshot, const apgt_views* views,
+                              const apgt_course* course, int most_blocks)
+{
+    float most = 0;
+    int best = 0;
+    for (int blocks = 1; blocks <= most_blocks && most < COMFORTABLE; blocks *= 2)
+        if (apgt_snapshot_integrate(snapshot, views, course, blocks) && snapshot->strength > most) {
+            most = snapshot->strength;
+            best = blocks;
+        }
+    return most >= (best > 1 ? FITTED : 1) * APGT_CERTAIN &&
+           (best == snapshot->blocks || apgt_snapshot_integrate(snapshot, views, course, best));
+}
+
+/* Starts the track on the strongest path around a course. */
+static bool start_on(apgt_track* track, const apgt_views* views, apgt_course course,
+                     int most_blocks)
+{
+    apgt_snapshot* snapshot = &track->snapshot;
+    if (!apgt_candidate_integrate(snapshot, views, &course, most_blocks))
+        return false;
+    course.delay += peak_delay(snapshot);
+    if (!apgt_snapshot_integrate(snapshot, views, &course, snapshot->blocks))
+        return false;
+    apgt_track_start(track, views, &course, 0);
+    return true;
+}
+
+bool apgt_candidate_adopt_faint(apgt_track* track, apgt_fitter* fit, const apgt_views* views,
+                                const apgt_find* find, const apgt_limits* limits)
+{
+    apgt_snapshot* snapshot = &track->snapshot;
+    apgt_course course = find->course;
+    apgt_fitter_course(fit, views, limits, &course, find->snippet, APGT_FIT_WINDOW);
+    /* One click in each stream matches the other perfectly, but only in one half. */
+    for (int side = -1; side <= 1; side += 2) {
+        const apgt_course half = apgt_course_at(course, course.time + side * APGT_FIT_WINDOW / 4);
+        const float* power = snapshot->power + snapshot->cells / 2;
+        if (!apgt_snapshot_integrate(snapshot, views, &half, APGT_FIT_WINDOW / BLOCK / 2) ||
+            fmaxf(power[0], fmaxf(power[-1], power[1])) < APGT_CERTAIN / 3)
+            return false;
+    }
+    return start_on(track, views, course, APGT_FIT_WINDOW / BLOCK);
+}
+
+apgt_coupling apgt_candidate_uncouple(apgt_track* track, apgt_fitter* fit, const apgt_views* views,
+                                      const apgt_limits* limits)
+{
+    const int64_t end = views->received.end - APGT_COUPLING_LEAD;
+    apgt_course course = apgt_track_course(track, end - APGT_FIT_WINDOW / 2);
+    const apgt_window window = {end - APGT_FIT_WINDOW, APGT_FIT_WINDOW};
+    const apgt_coupling coupling = apgt_uncouple(fit, views, limits, window, &course);
+    if (coupling.moved)
+        start_on(track, views, apgt_course_at(course, end), track->blocks);
+    return coupling;
+}
+
 void apgt_candidate_review(apgt_track* track, const apgt_views* views)
 {
+    if (track->blocks > 1) {
+        if (track->strength > 4 * COMFORTABLE)
+            start_on(track, views, apgt_track_course(track, track->looked), track->blocks / 2);
+        return;
+    }
     const double before = track->other_drift;
     if (track->unlikeness < ASTRAY || (before == 0 && track->hits % LOOKS_PER_REVIEW != 0))
         return;
@@ -173,7 +239,7 @@ void apgt_candidate_review(apgt_track* track, const apgt_views* views)
 
 bool apgt_candidate_wanted(const apgt_track* track)
 {
-    return track->strength < SUBSTANTIAL &&
+    return track->strength < SUBSTANTIAL * track->blocks &&
            (!track->profile.period || isnan(track->fixed_frequency));
 }
 
@@ -187,7 +253,7 @@ bool apgt_candidate_is_original(apgt_track* track, const apgt_views* views,
         fabs(remainder(course->frequency - own.frequency, 1)) > OTHER_CARRIER;
     const bool other_delay = fabs(apart) * CELLS > snapshot->cells / 2.0 && !track->profile.period;
     if (!(other_carrier || other_delay) || !shows_path(snapshot, views, course) ||
-        snapshot->strength < GHOSTLY / 2 * track->strength)
+        snapshot->strength < GHOSTLY / 2 * track->strength / track->blocks)
         return false;
     const double fit = snapshot->fit;
     if (apgt_snapshot_take(snapshot, views, &own) && fit < GHOSTLY * snapshot->fit)

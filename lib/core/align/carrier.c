@@ -12,7 +12,7 @@ enum {
     CARRIER_MEMORY = 64 /* and the carrier; oscillators wander over millions of samples */
 };
 
-/* How well one snapshot gives the frequency at worst, in cycles per sample. */
+/* How well one block gives the frequency at worst, in cycles per sample. */
 static const double FIRST_DOUBT = 1e-4;
 /* Two responses this alike are the same channel, turned. */
 static const double COHERENT = 0.9;
@@ -30,11 +30,11 @@ void apgt_carrier_init(apgt_carrier* carrier, apgt_pool* pool, int cells)
     carrier->before = APGT_TAKE(pool, apgt_scalar, cells);
 }
 
-void apgt_carrier_start(apgt_carrier* carrier, int64_t time, double frequency)
+void apgt_carrier_start(apgt_carrier* carrier, int64_t time, double frequency, int blocks)
 {
     *carrier = (apgt_carrier){.before = carrier->before};
-    carrier->phase =
-        (apgt_trend){.time = time, .slope = frequency, .slope_variance = FIRST_DOUBT * FIRST_DOUBT};
+    carrier->phase = (apgt_trend){
+        .time = time, .slope = frequency, .slope_variance = pow(FIRST_DOUBT / blocks, 2)};
 }
 
 /* Returns the coherence of the two responses, turned by their phase, and learns their change. */

@@ -19,7 +19,8 @@ typedef struct {
 } apgt_carrier;
 
 void apgt_carrier_init(apgt_carrier* carrier, apgt_pool* pool, int cells);
-void apgt_carrier_start(apgt_carrier* carrier, int64_t time, double frequency);
+/* For snapshots of so many blocks. */
+void apgt_carrier_start(apgt_carrier* carrier, int64_t time, double frequency, int blocks);
 
 /*
  * Takes a snapshot that was made at the trend's frequency, and what apgt_snapshot_frequency() says

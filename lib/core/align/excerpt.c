@@ -43,7 +43,7 @@ static void copy_complex(apgt_excerpt* excerpt, const apgt_view* view, int64_t t
 static bool normalize(apgt_excerpt* excerpt, float* samples, int count, float peak)
 {
     const apgt_resample_kernels* kernels = excerpt->kernels;
-    float mean[2];
+    float* mean = excerpt->mean;
     kernels->sum(samples, count, mean);
     mean[0] /= (float)excerpt->good;
     mean[1] /= (float)excerpt->good;
@@ -67,6 +67,14 @@ bool apgt_excerpt_take(apgt_excerpt* excerpt, const apgt_view* view, int64_t tim
     copy_complex(excerpt, view, time, count, offset);
     const float peak = view->line->screen.kernels->copy_peak(samples, excerpt->spectrum, 2 * count);
     return peak != 0 && normalize(excerpt, samples, count, peak);
+}
+
+void apgt_excerpt_restore_mean(apgt_excerpt* excerpt, int count)
+{
+    const float scale = (float)(1 / sqrt(excerpt->energy));
+    for (int i = 0; i < 2 * count; i++)
+        if (excerpt->flags[i / 2] == APGT_SAMPLE_GOOD)
+            excerpt->samples[i] += scale * excerpt->mean[i % 2];
 }
 
 bool apgt_excerpt_drop_carrier(apgt_excerpt* excerpt, int count, int spacing)

@@ -28,6 +28,7 @@ typedef struct {
     uint8_t* flags;
     int good;      /* samples that were there and not bad */
     double energy; /* before scaling */
+    float mean[2]; /* that was taken out, before scaling */
 } apgt_excerpt;
 
 void apgt_excerpt_init(apgt_excerpt* excerpt, apgt_pool* pool, int size);
@@ -38,6 +39,9 @@ void apgt_excerpt_init(apgt_excerpt* excerpt, apgt_pool* pool, int size);
  */
 bool apgt_excerpt_take(apgt_excerpt* excerpt, const apgt_view* view, int64_t time, int count,
                        int offset);
+
+/* Puts back the mean of the first count samples. */
+void apgt_excerpt_restore_mean(apgt_excerpt* excerpt, int count);
 
 /*
  * Multiplies each of the first count samples by the conjugate of the one `spacing` later, which

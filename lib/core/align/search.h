@@ -1,33 +1,18 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 /*
- * Looks for the reference over delay and carrier offset. Delays are cut into tiles, one FFT wide,
+ * Looks for the reference in running streams. Delays are cut into tiles, one FFT wide,
  * which are tried from the present delay outwards, each on the newest samples that suit it. The
  * work is rationed per sample. Most of it goes to carriers near the expected one; the rest are
  * cut into rings around that, which are tried from the inside out.
  */
 #pragma once
 
-#include "excerpt.h"
-#include "resampler.h"
+#include "correlator.h"
 
 enum {
-    APGT_SEARCH_SIZE = 4096,      /* of the FFTs; they stay in the first-level cache */
     APGT_SEARCH_LOOKBACK = 32768, /* how long a burst stays worth searching with */
-    APGT_SEARCH_SCANS = 12
+    APGT_SEARCH_SCANS = 14
 };
-
-typedef struct {
-    apgt_course around; /* the delay to start from, and the frequency and drift to expect */
-    int reach;          /* samples of delay, either way */
-    double low, high;   /* the frequencies allowed */
-} apgt_search_range;
-
-/* A likely course for some path. At least one of the two signs of it is there. */
-typedef struct {
-    apgt_course course;
-    bool striking; /* it stands far out in a snippet, which drift smears less than a block */
-    bool checked;  /* it shows in a block */
-} apgt_find;
 
 typedef struct {
     int turn; /* 0 is the tile at the center, and then they alternate sides */
@@ -36,10 +21,7 @@ typedef struct {
 } apgt_scan;
 
 typedef struct {
-    apgt_fft* fft;
-    apgt_excerpt reference, received;
-    apgt_interpolator interpolator;
-    float *product, *lags;
+    apgt_correlator correlator, deep;
     apgt_scan scans[APGT_SEARCH_SCANS];
     int64_t since; /* received samples before this time are from an alignment that has gone */
     double spent;  /* transforms since then, on near carriers */

@@ -43,6 +43,7 @@ void apgt_snapshot_init(apgt_snapshot* snapshot, apgt_pool* pool, apgt_sample_ty
     snapshot->response = APGT_TAKE(pool, apgt_scalar, APGT_CELLS_PER_SAMPLE * size);
     snapshot->power = APGT_TAKE(pool, float, snapshot->cells);
     snapshot->envelope = APGT_TAKE(pool, float, size / CHUNK);
+    snapshot->overlap = APGT_TAKE(pool, float, size / CHUNK);
     snapshot->taper = APGT_TAKE(pool, float, 2 * size);
     /* Without negative frequencies, the power of a real response is its envelope. */
     for (int bin = 0; snapshot->taper && bin < (type == APGT_REAL ? size / 2 : size); bin++) {
@@ -58,30 +59,37 @@ void apgt_snapshot_free(apgt_snapshot* snapshot)
     apgt_fft_destroy(snapshot->wide_fft);
 }
 
-/*
- * The noise in a cell: a mean that the paths hardly move. With bursts it differs from lag to lag,
- * so it is taken at the lags where the two streams overlap most.
- */
-static float noise_level(apgt_snapshot* snapshot)
+/* Adds how much the two excerpts overlap, in each region of CHUNK lags. */
+static void add_overlap(apgt_snapshot* snapshot, bool first)
 {
     const int lags = snapshot->size - BLOCK, regions = lags / CHUNK;
-    const int region_cells = APGT_CELLS_PER_SAMPLE * CHUNK;
-    float received[CHUNKS], most = 0, *overlap = snapshot->envelope;
+    float received[CHUNKS], *overlap = snapshot->envelope;
     for (int i = 0; i < CHUNKS; i++)
         received[i] =
             apgt_energy(APGT_COMPLEX, snapshot->received.samples + 2 * (lags + i * CHUNK), CHUNK);
     for (int i = 0; i < regions + CHUNKS; i++)
         overlap[i] = apgt_energy(APGT_COMPLEX, snapshot->reference.samples + 2 * i * CHUNK, CHUNK);
-    /* Entry i becomes the overlap at a lag of regions - i chunks, and then just below that lag. */
+    /* Entry i becomes the overlap at a lag of regions - i chunks. */
     for (int i = 0; i <= regions; i++)
         overlap[i] = crealf(apgt_dot(APGT_REAL, received, overlap + i, CHUNKS));
+    for (int i = 0; i < regions; i++)
+        snapshot->overlap[i] =
+            (first ? 0 : snapshot->overlap[i]) + overlap[regions - 1 - i] + overlap[regions - i];
+}
+
+/*
+ * The noise in a cell: a mean that the paths hardly move. With bursts it differs from lag to lag,
+ * so it is taken at the lags where the two streams overlap most.
+ */
+static float noise_level(const apgt_snapshot* snapshot)
+{
+    const int region_cells = APGT_CELLS_PER_SAMPLE * CHUNK,
+              regions = snapshot->cells / region_cells;
+    float most = 0, sum = 0, count = 0;
+    for (int i = 0; i < regions; i++)
+        most = fmaxf(most, snapshot->overlap[i]);
     for (int i = 0; i < regions; i++) {
-        overlap[i] += overlap[i + 1];
-        most = fmaxf(most, overlap[i]);
-    }
-    float sum = 0, count = 0;
-    for (int i = 0; i < regions; i++) {
-        if (overlap[regions - 1 - i] < NEARLY_MOST * most)
+        if (snapshot->overlap[i] < NEARLY_MOST * most)
             continue;
         sum += snapshot->reference.kernels->sum_logarithms(snapshot->power + i * region_cells,
                                                            region_cells);
@@ -90,29 +98,38 @@ static float noise_level(apgt_snapshot* snapshot)
     return exp2f(sum / count) / GEOMETRIC_MEAN;
 }
 
-/* Correlates the two excerpts, the received one advanced by `fraction` of a sample. */
-static bool correlate(apgt_snapshot* snapshot, double fraction)
+/* Adds the cross spectrum of the excerpts, the received one advanced by `fraction` of a sample. */
+static void add_spectrum(apgt_snapshot* snapshot, double fraction, bool first)
 {
     const apgt_resample_kernels* kernels = snapshot->reference.kernels;
     const int size = snapshot->size, half = size / 2;
     float* spectrum = snapshot->received.spectrum;
-    snapshot->fraction = fraction;
     apgt_excerpt_whiten(&snapshot->reference, snapshot->fft, size);
     apgt_fft_forward(snapshot->fft, snapshot->received.samples, spectrum);
     kernels->multiply_conjugate(spectrum, snapshot->reference.spectrum, spectrum, size);
-    float* negative = snapshot->wide_spectrum + 2 * (APGT_CELLS_PER_SAMPLE * size - half);
-    kernels->multiply_conjugate(spectrum, snapshot->taper, snapshot->wide_spectrum, half);
-    kernels->multiply_conjugate(spectrum + size, snapshot->taper + size, negative, half);
-    kernels->rotate(snapshot->wide_spectrum, half, 0, fraction / size);
-    kernels->rotate(negative, half, -fraction / 2, fraction / size);
+    for (int negative = 0; negative < 2; negative++) {
+        float* sum = snapshot->wide_spectrum + negative * 2 * (APGT_CELLS_PER_SAMPLE * size - half);
+        float* own = first ? sum : spectrum + negative * size;
+        kernels->multiply_conjugate(spectrum + negative * size, snapshot->taper + negative * size,
+                                    own, half);
+        kernels->rotate(own, half, -negative * fraction / 2, fraction / size);
+        for (int i = 0; !first && i < size; i++)
+            sum[i] += own[i];
+    }
+    add_overlap(snapshot, first);
+}
 
+/* From the sum of so many cross spectra to the response. */
+static bool respond(apgt_snapshot* snapshot, int spectra)
+{
+    const apgt_resample_kernels* kernels = snapshot->reference.kernels;
     float *response = (float*)snapshot->response, *power = snapshot->power;
     apgt_fft_inverse(snapshot->wide_fft, snapshot->wide_spectrum, response);
     apgt_powers(APGT_COMPLEX, response, power, snapshot->cells);
     const float peak = snapshot->reference.kernels->peak_power(response, snapshot->cells);
     if (!(peak > 0))
         return false;
-    const float noise = fmaxf(noise_level(snapshot), QUIETEST * (float)size);
+    const float noise = fmaxf(noise_level(snapshot), QUIETEST * (float)(snapshot->size * spectra));
     /* The two ways to the peak's power may round differently. */
     const float nearly_peak = 0.9999F * peak;
     for (snapshot->peak = 0; power[snapshot->peak] < nearly_peak;)
@@ -123,26 +140,58 @@ static bool correlate(apgt_snapshot* snapshot, double fraction)
     return true;
 }
 
-bool apgt_snapshot_take(apgt_snapshot* snapshot, const apgt_views* views, const apgt_course* course)
+/* Takes the excerpts of one of the blocks. Returns false if either stream is silent there. */
+static bool take_block(apgt_snapshot* snapshot, int block)
 {
-    const int lags = snapshot->size - BLOCK;
-    const int64_t start = course->time - BLOCK / 2, delay = llround(course->delay);
+    const apgt_views* views = &snapshot->views;
+    const int lags = snapshot->size - BLOCK,
+              offset = (2 * block + 1 - snapshot->blocks) * BLOCK / 2;
+    const apgt_course course = apgt_course_at(snapshot->course, snapshot->course.time + offset);
+    const int64_t start = course.time - BLOCK / 2, delay = llround(course.delay);
     if (!apgt_excerpt_take(&snapshot->received, &views->received, start, BLOCK, lags) ||
         !apgt_excerpt_take(&snapshot->reference, &views->reference, start - delay - lags / 2,
                            snapshot->size, 0))
         return false;
-    /* The response keeps the phase that the carrier has in the middle of the block. */
+    /* The response keeps the phase that the carrier has in the middle of all the blocks. */
     snapshot->received.kernels->rotate(snapshot->received.samples + 2 * lags, BLOCK,
-                                       course->frequency * BLOCK / 2, -course->frequency);
+                                       course.frequency * (BLOCK / 2.0 - offset),
+                                       -course.frequency);
     /* On the reference's clock, the paths stand still. */
     apgt_stretch(&snapshot->interpolator, snapshot->received.samples + 2 * lags, BLOCK,
-                 -course->drift / (1 - course->drift));
-    const float share = apgt_energy(APGT_COMPLEX, snapshot->reference.samples + lags, BLOCK);
-    snapshot->scale = sqrt(snapshot->received.energy / snapshot->reference.energy) / share;
-    if (!(share > 0) || !correlate(snapshot, course->delay - (double)delay))
-        return false;
-    snapshot->fit /= fmax(share, APGT_SENDING * BLOCK / snapshot->size);
+                 -course.drift / (1 - course.drift));
+    snapshot->fraction = course.delay - (double)delay;
     return true;
+}
+
+bool apgt_snapshot_integrate(apgt_snapshot* snapshot, const apgt_views* views,
+                             const apgt_course* course, int blocks)
+{
+    const int lags = snapshot->size - BLOCK;
+    snapshot->views = *views;
+    snapshot->course = *course;
+    snapshot->blocks = blocks;
+    int spectra = 0;
+    double shares = 0, levels = 0;
+    for (int block = 0; block < blocks; block++) {
+        if (!take_block(snapshot, block))
+            continue;
+        const float share = apgt_energy(APGT_COMPLEX, snapshot->reference.samples + lags, BLOCK);
+        if (!(share > 0))
+            continue;
+        shares += share;
+        levels += sqrt(snapshot->received.energy / snapshot->reference.energy);
+        add_spectrum(snapshot, snapshot->fraction, spectra++ == 0);
+    }
+    if (spectra == 0 || !respond(snapshot, spectra))
+        return false;
+    snapshot->scale = levels / spectra / shares;
+    snapshot->fit /= fmax(shares, APGT_SENDING * BLOCK / snapshot->size);
+    return true;
+}
+
+bool apgt_snapshot_take(apgt_snapshot* snapshot, const apgt_views* views, const apgt_course* course)
+{
+    return apgt_snapshot_integrate(snapshot, views, course, 1);
 }
 
 bool apgt_snapshot_take_pulse(apgt_snapshot* snapshot, const apgt_views* views,
@@ -150,10 +199,12 @@ bool apgt_snapshot_take_pulse(apgt_snapshot* snapshot, const apgt_views* views,
 {
     const int lags = snapshot->size - BLOCK;
     const int64_t start = apgt_course_position(course) - BLOCK / 2;
-    return apgt_excerpt_take(&snapshot->received, &views->reference, start, BLOCK, lags) &&
-           apgt_excerpt_take(&snapshot->reference, &views->reference, start - lags, snapshot->size,
-                             0) &&
-           correlate(snapshot, 0);
+    if (!apgt_excerpt_take(&snapshot->received, &views->reference, start, BLOCK, lags) ||
+        !apgt_excerpt_take(&snapshot->reference, &views->reference, start - lags, snapshot->size,
+                           0))
+        return false;
+    add_spectrum(snapshot, 0, true);
+    return respond(snapshot, 1);
 }
 
 bool apgt_snapshot_take_repeat(apgt_snapshot* snapshot, const apgt_views* views,
@@ -191,31 +242,37 @@ static int nearest_lag(const apgt_snapshot* snapshot, int cell)
     return APGT_CLAMP(lag, 0, snapshot->size - BLOCK);
 }
 
-/* Fills in the lags of the strongest paths, in samples, and returns how many there are. */
-static int choose_fingers(const apgt_snapshot* snapshot, int lags[FINGERS])
+/* Fills in the cells of the strongest paths, and returns how many there are. */
+static int choose_fingers(const apgt_snapshot* snapshot, int cells[FINGERS])
 {
     const float* power = snapshot->power;
     const float weakest = snapshot->strength / 4;
     int count = 0;
-    lags[count++] = nearest_lag(snapshot, snapshot->peak);
+    cells[count++] = snapshot->peak;
     for (int cell = 1; cell < snapshot->cells - 1 && count < FINGERS; cell++)
         if (power[cell] > weakest && power[cell] > power[cell - 1] &&
             power[cell] >= power[cell + 1] && cell != snapshot->peak)
-            lags[count++] = nearest_lag(snapshot, cell);
+            cells[count++] = cell;
     return count;
 }
 
-double apgt_snapshot_frequency(const apgt_snapshot* snapshot, double* variance)
+double apgt_snapshot_frequency(apgt_snapshot* snapshot, double* variance)
 {
-    const int last_lag = snapshot->size - BLOCK;
-    int lags[FINGERS];
-    const int fingers = choose_fingers(snapshot, lags);
-    apgt_scalar gains[FINGERS][CHUNKS];
-    for (int finger = 0; finger < fingers; finger++)
-        for (int i = 0; i < CHUNKS; i++)
-            gains[finger][i] = apgt_dot_conjugate(
-                APGT_COMPLEX, snapshot->received.samples + 2 * (last_lag + i * CHUNK),
-                snapshot->reference.samples + 2 * (last_lag - lags[finger] + i * CHUNK), CHUNK);
+    const int last_lag = snapshot->size - BLOCK, blocks = snapshot->blocks;
+    int cells[FINGERS];
+    const int fingers = choose_fingers(snapshot, cells);
+    apgt_scalar gains[FINGERS][CHUNKS] = {0};
+    for (int block = 0; block < blocks; block++) {
+        if (blocks > 1 && !take_block(snapshot, block))
+            continue;
+        for (int finger = 0; finger < fingers; finger++) {
+            const int lag = nearest_lag(snapshot, cells[finger]);
+            for (int i = 0; i < CHUNKS; i++)
+                gains[finger][(block * CHUNKS + i) / blocks] += apgt_dot_conjugate(
+                    APGT_COMPLEX, snapshot->received.samples + 2 * (last_lag + i * CHUNK),
+                    snapshot->reference.samples + 2 * (last_lag - lag + i * CHUNK), CHUNK);
+        }
+    }
 
     /* Each spacing refines what the shorter ones found, and counts as far as a burst spans it. */
     double frequency = 0, weight = 0, first = 0;
@@ -224,7 +281,7 @@ double apgt_snapshot_frequency(const apgt_snapshot* snapshot, double* variance)
         for (int finger = 0; finger < fingers; finger++)
             turn += apgt_dot_conjugate(APGT_COMPLEX, (float*)(gains[finger] + spacing),
                                        (float*)gains[finger], CHUNKS - spacing);
-        const double radians = 2 * APGT_PI * spacing * CHUNK, size = cabs(turn);
+        const double radians = 2 * APGT_PI * spacing * CHUNK * blocks, size = cabs(turn);
         first = spacing == 1 ? size : first;
         if (size == 0)
             continue;

@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 /*
- * The channel's response around a course, from one block of samples. It has a cell for each half
+ * The channel's response around a course, from one block of samples or, for a faint signal, the
+ * coherent sum of several. It has a cell for each half
  * sample of delay, since its power has twice the bandwidth of the signal.
  */
 #pragma once
@@ -27,8 +28,11 @@ typedef struct {
     apgt_fft *fft, *wide_fft;
     apgt_excerpt reference, received;
     apgt_interpolator interpolator;
-    float *taper, *wide_spectrum, *envelope;
+    float *taper, *wide_spectrum, *envelope, *overlap;
     apgt_scalar* response;
+    apgt_views views; /* what the last one was taken on, */
+    apgt_course course;
+    int blocks;      /* and over how many blocks */
     float* power;    /* in units of the noise in a cell */
     double fraction; /* of a sample, by which the course is later than the excerpts */
     float strength;  /* the power of the peak */
@@ -46,8 +50,12 @@ void apgt_snapshot_free(apgt_snapshot* snapshot);
 bool apgt_snapshot_take(apgt_snapshot* snapshot, const apgt_views* views,
                         const apgt_course* course);
 
+/* The same over a power of two of blocks, along which the course must hold. */
+bool apgt_snapshot_integrate(apgt_snapshot* snapshot, const apgt_views* views,
+                             const apgt_course* course, int blocks);
+
 /* How far the last snapshot's carrier was above the course's, and the variance of that figure. */
-double apgt_snapshot_frequency(const apgt_snapshot* snapshot, double* variance);
+double apgt_snapshot_frequency(apgt_snapshot* snapshot, double* variance);
 
 /*
  * Replaces the last snapshot with the one that a single path would have given, the path at cell 0.

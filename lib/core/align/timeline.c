@@ -3,18 +3,24 @@
 
 #include "core/common/numbers.h"
 
+#include <float.h>
 #include <math.h>
 #include <string.h>
 
 enum {
     SAMPLES_PER_GAP = 128, /* radios lose whole packets, so gaps are never closer on average */
-    ACTIVITY_STRIDE = 13   /* sees short bursts, and is not the period of a usual waveform */
+    ACTIVITY_STRIDE = 13,  /* sees short bursts, and is not the period of a usual waveform */
+    MOST_SPIKES = 64,      /* floats; more of one size are a packet */
+    EXPONENTS = 256
 };
+
+/* No signal is this many times its usual peak, and the square of a larger value overflows sums. */
+static const float SPIKE = 500, LARGEST = 1e15F;
 
 void apgt_timeline_init(apgt_timeline* line, apgt_pool* pool, apgt_sample_type type, int capacity)
 {
     *line = (apgt_timeline){.width = type, .capacity = capacity, .gap_count = 1};
-    line->gap_capacity = capacity / SAMPLES_PER_GAP;
+    line->gap_capacity = APGT_MAX(capacity / SAMPLES_PER_GAP, 1);
     line->samples = APGT_TAKE(pool, float, (size_t)capacity* type);
     line->flags = APGT_TAKE(pool, uint8_t, capacity);
     line->gaps = APGT_TAKE(pool, apgt_gap, line->gap_capacity);
@@ -93,6 +99,38 @@ size_t apgt_timeline_write(apgt_timeline* line, const float* samples, size_t cou
         done += run;
     }
     return count;
+}
+
+/* The size that all but a few floats stay under, to a factor of 2. */
+static float usual_peak(const float* samples, int count)
+{
+    int counts[EXPONENTS] = {0}, exponent = EXPONENTS - 1, sounding = 0;
+    for (int i = 0; i < count; i++) {
+        uint32_t bits = 0;
+        memcpy(&bits, samples + i, sizeof bits);
+        counts[(bits >> (FLT_MANT_DIG - 1)) % EXPONENTS]++;
+    }
+    for (int i = 1; i < EXPONENTS - 1; i++)
+        sounding += counts[i];
+    for (int few = APGT_MIN(sounding / 100, MOST_SPIKES); few >= 0 && exponent > 0;)
+        few -= counts[--exponent];
+    return ldexpf(1, exponent + FLT_MIN_EXP - 1);
+}
+
+void apgt_timeline_load(apgt_timeline* line, const float* samples)
+{
+    const int width = line->width;
+    const float ceiling = fminf(SPIKE * usual_peak(samples, line->capacity * width), LARGEST);
+    memcpy(line->samples, samples, sizeof *samples * line->capacity * width);
+    for (int i = 0; i < line->capacity; i++) {
+        float* sample = line->samples + (size_t)i * width;
+        if (!(fabsf(sample[0]) <= ceiling && fabsf(sample[width - 1]) <= ceiling)) {
+            sample[0] = sample[width - 1] = 0;
+            line->flags[i] = APGT_SAMPLE_ABSENT;
+        }
+    }
+    line->written = line->capacity;
+    line->ended = true;
 }
 
 void apgt_timeline_gap(apgt_timeline* line, int64_t index, int64_t missing)

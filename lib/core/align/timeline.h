@@ -33,6 +33,11 @@ void apgt_timeline_init(apgt_timeline* line, apgt_pool* pool, apgt_sample_type t
 
 size_t apgt_timeline_room(const apgt_timeline* line);
 size_t apgt_timeline_write(apgt_timeline* line, const float* samples, size_t count);
+/*
+ * Fills a new timeline with a whole recording, whose level is known beforehand: only what is far
+ * above its loudest part is a spike.
+ */
+void apgt_timeline_load(apgt_timeline* line, const float* samples);
 /* Puts a gap before sample `index`, which is kept or the next to be written. */
 void apgt_timeline_gap(apgt_timeline* line, int64_t index, int64_t missing);
 /* Lets go of everything before `time`, written yet or not. */

@@ -59,6 +59,7 @@ void apgt_track_free(apgt_track* track) { apgt_snapshot_free(&track->snapshot); 
 void apgt_track_reset(apgt_track* track)
 {
     track->found = track->locked = false;
+    track->blocks = 1;
     track->misses = 0;
     track->slipped = 0;
 }
@@ -97,7 +98,8 @@ static void schedule(apgt_track* track, int64_t time, bool soon)
     /* Uneven steps keep a repeating reference from showing the same piece of itself each time. */
     const double golden_ratio = 0.6180339887, uneven = fmod((double)track->hits * golden_ratio, 1);
     const int64_t step = APGT_MIN((time - track->started) / 4, longest);
-    track->due = time + APGT_MAX(BLOCK, soon ? 0 : llround((double)step * (0.75 + uneven / 2)));
+    track->due = time + APGT_MAX(BLOCK * track->blocks,
+                                 soon ? 0 : llround((double)step * (0.75 + uneven / 2)));
 }
 
 /* The variance of a snapshot's measure of delay: from noise, and from paths fading in a cluster. */
@@ -221,7 +223,7 @@ static bool learn_carrier(apgt_track* track, int64_t time)
         return true;
     double variance = 0;
     const double offset = apgt_snapshot_frequency(&track->snapshot, &variance);
-    if (fabs(offset) > CARRIER_JUMP + PLAUSIBLE * sqrt(variance))
+    if (fabs(offset) > CARRIER_JUMP / track->blocks + PLAUSIBLE * sqrt(variance))
         return false;
     apgt_carrier_update(&track->carrier, &track->snapshot, &track->profile, time, offset, variance);
     return true;
@@ -231,7 +233,8 @@ void apgt_track_start(apgt_track* track, const apgt_views* views, const apgt_cou
                       double drift_doubt)
 {
     apgt_profile_clear(&track->profile);
-    apgt_carrier_start(&track->carrier, course->time, course->frequency);
+    track->blocks = track->snapshot.blocks;
+    apgt_carrier_start(&track->carrier, course->time, course->frequency, track->blocks);
     learn_carrier(track, course->time);
     track->found = true;
     track->hits = track->doubted = track->settled = 0;
@@ -296,13 +299,14 @@ bool apgt_track_resume(apgt_track* track, const apgt_views* views, apgt_course c
     const apgt_profile* profile = &track->profile;
     const float* power = track->snapshot.power;
     const apgt_trend delay = apgt_trend_at(track->delay, course.time);
-    if (course.time <= track->delay.time || sqrt(delay.value_variance) > profile->width)
+    if (track->blocks > 1 || course.time <= track->delay.time ||
+        sqrt(delay.value_variance) > profile->width)
         return false;
     /* After a fade, a path comes back where it was. */
     const double unmoved = APGT_CLAMP(CELLS * (delay.value - course.delay), -1e9, 1e9);
     const bool moved = !apgt_profile_has_path(profile, track->snapshot.peak - (int)lround(unmoved));
     if (fabs(course.frequency - track->carrier.phase.slope) > CARRIER_JUMP / 2)
-        apgt_carrier_start(&track->carrier, course.time, course.frequency);
+        apgt_carrier_start(&track->carrier, course.time, course.frequency, 1);
     course.frequency = apgt_track_course(track, course.time).frequency;
     if (moved) {
         /* Of a periodic reference's repeats, the nearest will do. */
@@ -356,7 +360,7 @@ static int find_slip(apgt_track* track, int shift)
 /* Takes a snapshot, and learns from it if it shows the channel. */
 static bool look(apgt_track* track, const apgt_views* views, apgt_course course)
 {
-    if (!apgt_snapshot_take(&track->snapshot, views, &course))
+    if (!apgt_snapshot_integrate(&track->snapshot, views, &course, track->blocks))
         return false;
     const double doubt = sqrt(apgt_trend_at(track->delay, course.time).value_variance);
     const int reach = (int)fmin(PLAUSIBLE * doubt * CELLS + 0.5, track->profile.cells);
@@ -381,8 +385,9 @@ void apgt_track_follow(apgt_track* track, const apgt_views* views)
     while (track->found) {
         track->due = APGT_MAX(track->due, views->received.start);
         const apgt_course course = apgt_track_course(track, track->due);
-        const int64_t needed = apgt_course_position(&course) + track->snapshot.size / 2;
-        if (course.time + BLOCK / 2 > views->received.end || needed > views->reference.end)
+        const int more = (track->blocks - 1) * BLOCK / 2;
+        const int64_t needed = apgt_course_position(&course) + track->snapshot.size / 2 + more;
+        if (course.time + BLOCK / 2 + more > views->received.end || needed > views->reference.end)
             return;
         const double level = apgt_snapshot_level(views, &course);
         const bool sending = level > APGT_SENDING * track->level;

@@ -18,6 +18,7 @@ typedef struct {
     double fixed_frequency; /* or NAN */
     bool found;             /* whether there has been a track since the last reset */
     bool locked;
+    int blocks;          /* in each snapshot: more than 1 for a signal far under the noise */
     int misses;          /* snapshots in a row that did not show the channel */
     int doubted;         /* snapshots since a possible slip that have not shown the earliest path */
     int64_t hits;        /* snapshots that showed the channel */
@@ -47,6 +48,7 @@ void apgt_track_reset(apgt_track* track);
 
 /*
  * Locks afresh to the last snapshot, which was taken on this course with a path in its middle.
+ * Later ones have as many blocks.
  * drift_doubt is the standard deviation of the course's drift if that was measured, and otherwise
  * 0.
  */

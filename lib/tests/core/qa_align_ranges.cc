@@ -1,7 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// Far carriers and fast drift.
+// Far carriers, fast drift, chirps and faint signals, in running streams and in stored ones.
 #include "support/check.h"
 #include "support/radios.h"
+
+#include <apgt/acquisition.h>
 
 using namespace test;
 
@@ -40,6 +42,42 @@ double worst_delay_error(const align_bench& bench, const radios& link, size_t fr
     for (auto entry = bench.history.lower_bound(from); entry != bench.history.end(); ++entry)
         worst = std::max(worst, std::abs(entry->second.delay + lead - link.delay_at(entry->first)));
     return worst;
+}
+
+/// A sweep over `width` of the band, repeated.
+signal chirps(size_t period, double width, size_t count)
+{
+    signal x(count);
+    for (size_t n = 0; n < count; n++) {
+        const auto t = double(n % period);
+        x[n] = std::polar(1.0, M_PI * width * t * (t / double(period) - 1));
+    }
+    return x;
+}
+
+apgt_acquired acquired(const signal& x, const signal& y, apgt_acquisition_effort effort,
+                       apgt_sample_type type = APGT_COMPLEX)
+{
+    const apgt_acquisition_offsets offsets{0, type == APGT_REAL ? 0 : 0.5, 0, 5000};
+    const std::unique_ptr<apgt_acquisition, void (*)(apgt_acquisition*)> owner(
+        apgt_acquisition_create(type, &offsets, nullptr), apgt_acquisition_destroy);
+    apgt_acquisition_load(owner.get(), APGT_ALIGN_REFERENCE, pack(x, type).data(), x.size(),
+                          nullptr);
+    apgt_acquisition_load(owner.get(), APGT_ALIGN_RECEIVED, pack(y, type).data(), y.size(),
+                          nullptr);
+    apgt_acquired course = apgt_acquisition_find(owner.get(), -4000, 0, 4000, effort);
+    if (course.found)
+        CPPUNIT_ASSERT_EQUAL(APGT_OK,
+                             apgt_acquisition_resolve(owner.get(), &course, 1000, 0, nullptr));
+    return course;
+}
+
+void assert_on_course(const apgt_acquired& course, const radios& link, double samples, double ppm)
+{
+    CPPUNIT_ASSERT(course.found);
+    ASSERT_NEAR(course.delay, link.delay_at(course.sample_index), samples);
+    ASSERT_NEAR(course.carrier_offset, link.carrier_offset, 3e-6);
+    ASSERT_NEAR(course.drift_ppm, link.drift_ppm, ppm);
 }
 
 } // namespace
@@ -140,4 +178,58 @@ APGT_TEST(a_far_carrier_and_fast_drift_give_the_same_however_the_streams_are_cut
     CPPUNIT_ASSERT(whole.run(x, y, 1'000'000).now().locked);
     for (size_t chunk : {1, 513})
         CPPUNIT_ASSERT(align_bench().run(x, y, chunk).aligned == whole.aligned);
+}
+
+APGT_TEST(stored_samples_give_one_course_for_all_of_them)
+{
+    for (auto type : both_types)
+        for (double ppm : {0, -4000}) {
+            const signal x = wideband(10, type, 6000);
+            const radios link{-700.3, type == APGT_REAL ? 0 : 0.37, ppm, 0.03, type};
+            signal y = link(echoed(x));
+            y[100] = NAN;
+            y[3000] = 1e9;
+            const apgt_acquired course = acquired(x, y, APGT_ACQUIRE_THOROUGH, type);
+            assert_on_course(course, link, 0.15, 5);
+            CPPUNIT_ASSERT(course.snr_db > 25 && course.repeat == 0 && course.coupling == 0);
+        }
+    const signal x = wideband(11, APGT_COMPLEX, 6000);
+    CPPUNIT_ASSERT(!acquired(x, wideband(12, APGT_COMPLEX, 6000), APGT_ACQUIRE_THOROUGH).found);
+    CPPUNIT_ASSERT(!acquired(x, signal(6000), APGT_ACQUIRE_DEEP).found);
+}
+
+APGT_TEST(an_acquisition_names_a_bad_argument)
+{
+    apgt_error error{};
+    const apgt_acquisition_offsets offsets{0.1, 0, 0, 0};
+    CPPUNIT_ASSERT(!apgt_acquisition_create(APGT_REAL, &offsets, &error));
+    CPPUNIT_ASSERT(std::string(error.message).find("carrier_offset is 0.1") != std::string::npos);
+}
+
+APGT_TEST(the_restart_of_a_chirp_tells_its_delay_from_its_carrier)
+{
+    const signal x = chirps(10'000, 0.16, 70'000);
+    for (const radios& link : {radios{1234, 8e-4, 0, 0.03}, radios{-300, -0.004, 0, 0.03}}) {
+        const signal y = link(x);
+        const apgt_acquired course = acquired(x, y, APGT_ACQUIRE_QUICK);
+        assert_on_course(course, link, 0.5, 0.5);
+        ASSERT_BELOW(course.coupling, 1);
+        // Without the restart, these would be 50 and 250 samples off.
+        const apgt_alignment live = align_bench().run(x, y).now();
+        ASSERT_NEAR(live.carrier_offset, link.carrier_offset, 3e-5);
+        ASSERT_NEAR(live.delay, link.delay - lead, 2 * slack);
+    }
+}
+
+APGT_TEST(a_signal_20_db_under_the_noise_is_found_and_followed)
+{
+    const signal x = wideband(13, APGT_COMPLEX, 200'000);
+    const radios link{2500, 0.002, 20, 10};
+    const signal y = link(x);
+    const apgt_acquired course = acquired(x, y, APGT_ACQUIRE_DEEP);
+    assert_on_course(course, link, 0.2, 2);
+    ASSERT_NEAR(course.snr_db, -20, 1);
+    align_bench bench;
+    assert_follows(bench.run(x, y), link, 5);
+    CPPUNIT_ASSERT_EQUAL(SIZE_MAX, bench.first_with_lock(false, bench.first_with_lock(true)));
 }

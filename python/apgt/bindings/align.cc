@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "bindings.h"
 
+#include <apgt/acquisition.h>
 #include <gnuradio/apgt/align.h>
 
 namespace
@@ -103,10 +104,106 @@ void bind(py::module& module)
              "Whether the reference has ended and is used up, so that nothing more will come out.");
 }
 
+void raise_if(bool failed, const apgt_error& error)
+{
+    if (failed && error.status == APGT_OUT_OF_MEMORY)
+        throw std::bad_alloc();
+    if (failed)
+        throw py::value_error(error.message);
+}
+
+/// Keeps the GIL, which is its only lock.
+class acquisition
+{
+public:
+    acquisition(bool is_complex, const apgt_acquisition_offsets& offsets) : d_complex(is_complex)
+    {
+        apgt_error error{};
+        d_core.reset(
+            apgt_acquisition_create(is_complex ? APGT_COMPLEX : APGT_REAL, &offsets, &error));
+        raise_if(!d_core, error);
+    }
+
+    void load(const py::object& reference, const py::object& received)
+    {
+        const auto load_one =
+            d_complex ? &acquisition::load_as<gr_complex> : &acquisition::load_as<float>;
+        (this->*load_one)(APGT_ALIGN_REFERENCE, reference, "reference");
+        (this->*load_one)(APGT_ALIGN_RECEIVED, received, "received");
+    }
+
+    std::optional<apgt_acquired> find(int64_t first, int64_t likeliest, int64_t last, int effort)
+    {
+        if (effort < APGT_ACQUIRE_QUICK || effort > APGT_ACQUIRE_DEEP)
+            throw py::value_error("effort is " + std::to_string(effort) + "; it must be 0, 1 or 2");
+        const auto course = apgt_acquisition_find(d_core.get(), first, likeliest, last,
+                                                  apgt_acquisition_effort(effort));
+        return course.found ? std::optional(course) : std::nullopt;
+    }
+
+    apgt_acquired resolve(int64_t sample_index, double delay, double carrier_offset,
+                          double drift_ppm, int reach, int period)
+    {
+        apgt_acquired course{true, sample_index, delay, carrier_offset, drift_ppm, 0, 0, 0};
+        apgt_error error{};
+        raise_if(apgt_acquisition_resolve(d_core.get(), &course, reach, period, &error) != APGT_OK,
+                 error);
+        return course;
+    }
+
+private:
+    template <class T>
+    void load_as(apgt_align_stream stream, const py::object& data, const char* name)
+    {
+        const auto array = to_samples<T>(data, name);
+        apgt_error error{};
+        raise_if(apgt_acquisition_load(d_core.get(), stream,
+                                       reinterpret_cast<const float*>(array.data()), array.size(),
+                                       &error) != APGT_OK,
+                 error);
+    }
+
+    bool d_complex;
+    std::unique_ptr<apgt_acquisition, void (*)(apgt_acquisition*)> d_core{nullptr,
+                                                                          apgt_acquisition_destroy};
+};
+
+void bind_acquisition(py::module& module)
+{
+    py::class_<apgt_acquired>(module, "acquired",
+                              "The course of the strongest path; see apgt/acquisition.h.")
+        .def_readonly("sample_index", &apgt_acquired::sample_index)
+        .def_readonly("delay", &apgt_acquired::delay)
+        .def_readonly("carrier_offset", &apgt_acquired::carrier_offset)
+        .def_readonly("drift_ppm", &apgt_acquired::drift_ppm)
+        .def_readonly("snr_db", &apgt_acquired::snr_db)
+        .def_readonly("repeat", &apgt_acquired::repeat)
+        .def_readonly("coupling", &apgt_acquired::coupling);
+    py::class_<acquisition>(
+        module, "acquisition",
+        "Align's search, on stored samples; see apgt/acquisition.h. Carrier offsets\n"
+        "are in cycles per sample.")
+        .def(py::init([](bool is_complex, double carrier_offset, double max_carrier_offset,
+                         double drift_ppm, double max_drift_ppm) {
+                 return acquisition(is_complex,
+                                    {carrier_offset, max_carrier_offset, drift_ppm, max_drift_ppm});
+             }),
+             py::arg("is_complex"), py::arg("carrier_offset"), py::arg("max_carrier_offset"),
+             py::arg("drift_ppm"), py::arg("max_drift_ppm"))
+        .def("load", &acquisition::load, py::arg("reference"), py::arg("received"),
+             "Replace both streams.")
+        .def("find", &acquisition::find, py::arg("first"), py::arg("likeliest"), py::arg("last"),
+             py::arg("effort"), "Search the delays from first to last, with an effort of 0 to 2.")
+        .def("resolve", &acquisition::resolve, py::arg("sample_index"), py::arg("delay"),
+             py::arg("carrier_offset"), py::arg("drift_ppm"), py::arg("reach"), py::arg("period"),
+             "The best of the courses that the reference makes like this one.");
+}
+
 } // namespace
 
 void bind_align(py::module& module)
 {
     bind<float>(module);
     bind<gr_complex>(module);
+    bind_acquisition(module);
 }
