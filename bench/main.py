@@ -20,6 +20,7 @@ import listen
 import lock
 import ofdm
 import radar
+import recordings
 import speed
 import trackers
 from results import Options, Results, table, with_table
@@ -46,6 +47,7 @@ PARTS: dict[str, Callable[[Options], Results]] = {
     "hard": accuracy.hard, "trackers": trackers.compare, "distortion": speed.distortion,
     "field": field.compare,
     "lock": lock.lock, "memory": endurance.memory, "soak": endurance.soak,
+    "recordings": recordings.cost,
     "ofdm": ofdm.accuracy, "ofdm-speed": ofdm.speed, "packets": ofdm.packets,
     "listen": listen.speed, "listen-accuracy": listen.accuracy,
     "equalizer": equalizer.errors, "equalizer-speed": equalizer.speed, "radar": radar.speed}

@@ -41,6 +41,11 @@ class qa_quick_run(gr_unittest.TestCase):
         self.assertTrue(rows)
         return rows
 
+    def test_the_command_is_measured(self):
+        [[_, samples, *figures]] = self.rows("recordings")
+        self.assertEqual(samples, "5.2e+05")
+        self.assertTrue(all(float(figure) > 0 for figure in figures[:2]))
+
     def test_the_estimator_beats_tuned_nlms_on_the_sweep(self):
         rows = self.rows("sweep", 1)
         self.assertEqual(len(rows), 5)

@@ -168,6 +168,8 @@ class qa_estimate(EstimateTest):
             np.save("near.npy", np.roll(np.convolve(far, room)[:LENGTH], 200) + speech(seed + 1))
             summary = self.estimate("far.npy", "near.npy", "--num-taps=400")
             self.assertGreater(figure(summary, "Cancellation"), 1)
+            self.assertNotIn("swapped", self.errors)
+            self.assertEqual(figure(summary, "Clock drift"), 0)
 
     def test_a_swap_in_strong_noise_gets_a_warning(self):
         received = heard(self.sent, 0) + 0.6 * noise(3)

@@ -90,6 +90,8 @@ def pair_parser(name: str, description: str, second: str = "RECEIVED") -> argpar
 
     add = add_inputs(parser)
     add("--loop", action="store_true", help="the reference was sent over and over")
+    add("--calibration", type=file_name, metavar="FILE",
+        help="the same signal, received through a cable; results are then relative to it")
     add("--packets", action=argparse.BooleanOptionalAction,
         help="the reference is a packet; give the channel of each arrival (default: by the files)")
     for stream in "reference", "received":

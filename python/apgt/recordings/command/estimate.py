@@ -3,24 +3,27 @@
 
 import argparse
 import itertools
+import math
 from contextlib import ExitStack
 from dataclasses import replace
-from typing import Iterator, Optional, Sequence
+from typing import Iterator, Optional, Sequence, Union
 
-from ...reports import Alignment
 from ..errors import log
-from ..readers.streams import Stream
+from ..results import doubts
 from ..results.outputs import Results
 from ..results.summary import PacketSummary, Summary
 from ..results.writers import Writer
 from ..run import diagnosis
 from ..run.acquisition import SHORT, Acquired, acquire
 from ..run.alignment import AlignedReference
-from ..run.arrivals import Arrivals
+from ..run.integration import Integrator, integration_length
 from ..run.order import OrderCheck
 from ..run.packets import PacketTracker
-from ..run.settings import Progress, Settings
-from ..run.tracking import Tracker
+from ..run.pauses import find_pause, with_pause
+from ..run.search import Arrivals, Found
+from ..run.settings import Progress
+from ..run.spectra import Band
+from ..run.tracking import Step, Tracker
 from . import arguments
 from .inputs import Pair, open_pair
 from .terminal import progress_bar, run_command
@@ -47,83 +50,123 @@ def main(argv: Sequence[str]) -> int:
 def estimate(options: argparse.Namespace, pair: Pair, stack: ExitStack,
              more_writers: Sequence[Writer] = ()) -> str:
     """Track the channel, write the outputs, and return the summary."""
-    reference, received, settings = pair.reference, pair.received, pair.settings
-    results = Results(received.is_complex, **arguments.outputs(options), inputs=pair.files,
+    results = Results(pair.received.is_complex, **arguments.outputs(options), inputs=pair.files,
                       sample_rate=pair.sample_rate, frequency=pair.frequency,
                       more_writers=more_writers)
     stack.callback(results.discard)
-    with progress_bar(received.length, options.progress) as show:
-        summary: Optional[Summary] = None
-        if arrivals := _arrivals(options, reference, received, settings, show):
-            summary = _track_packets(options, arrivals, reference, received, settings, results)
-        elif not options.packets:
-            summary = _track(options, reference, received, settings, results, show)
+    with progress_bar(pair.received.length, options.progress) as show:
+        summary = _Run(options, pair, results, show).summary()
     if summary is None or summary.last_locked is None:
-        raise diagnosis.no_channel(reference, received, settings, pair.stated_offset)
+        raise diagnosis.no_channel(pair.reference, pair.received, pair.settings, pair.stated_offset)
     results.publish()
-    text = summary.describe(reference.name, received.name, results.names)
+    text = summary.describe(pair.reference.name, pair.received.name, results.names)
     return f"{text}\n\n{results.statistics.describe()}" if results.statistics else text
 
 
-def _arrivals(options: argparse.Namespace, reference: Stream, received: Stream, settings: Settings,
-              show: Progress) -> Optional[Iterator[Alignment]]:
-    """The arrivals of the reference, if it is to be taken as a packet."""
-    likely = settings.align and not options.loop and 2 * reference.length <= received.length
-    if not (likely if options.packets is None else options.packets):
-        return None
-    arrivals = Arrivals(reference, received, settings, show)
-    if not (first := arrivals.first()):
-        return None
-    if (not options.packets and reference.length >= _LONG_REFERENCE
-            and abs(first.delay) <= settings.max_delay):
-        early = itertools.islice(arrivals.scan(reference.length + _LONGEST_PAUSE), 2)
-        if len(list(early)) < 2:
+class _Run:
+    """Chooses how a pair is gone through, and hands the steps to the results."""
+
+    def __init__(self, options: argparse.Namespace, pair: Pair, results: Results,
+                 show: Progress) -> None:
+        self._options, self._results, self._show = options, results, show
+        self._reference, self._received = pair.reference, pair.received
+        self._calibration, self._band = pair.calibration, Band(pair.reference)
+        self._settings = replace(pair.settings, narrow=self._band.narrow)
+
+    def summary(self) -> Optional[Summary]:
+        packets = self._options.packets
+        pause = find_pause(self._reference, self._received, self._settings)
+        if pause and pause.shortest == pause.longest:
+            self._reference = with_pause(self._reference, pause.shortest)
+        elif pause:
+            self._reference, packets = self._reference.excerpt(0, self._reference.period or 0), True
+        if arrivals := self._arrivals(packets):
+            summary = self._track_packets(arrivals, bool(pause))
+        elif packets or not (tracked := self._track()):
             return None
-    return arrivals.scan()
-
-
-def _track_packets(options: argparse.Namespace, arrivals: Iterator[Alignment], packet: Stream,
-                   received: Stream, settings: Settings, results: Results) -> Summary:
-    settings = replace(settings, num_taps=options.num_taps or min(settings.num_taps, packet.length))
-    summary = PacketSummary(received.length, packet.length)
-    tracker = PacketTracker(packet, received, settings,
-                            whole=packet.length <= SHORT and not options.report_interval)
-    for piece in tracker.pieces(arrivals):
-        if isinstance(piece, tuple):
-            number, step = piece
-            results.add_step(step)
-            summary.add_to_arrival(number, step)
         else:
-            results.add_residual(piece)
-    diagnosis.warn_of_bad_samples(tracker.bad_samples)
-    if summary.back_to_back:
-        log.warning("the packets follow each other without a pause. To track the channel through "
-                    "them, give --loop.")
-    return summary
+            summary = tracked
+        summary.notes[:0] = doubts.setting(pause, self._calibration, self._settings.sample_rate)
+        return summary
 
+    def _finished(self, step: Step) -> Step:
+        """The step as every output gives it."""
+        step = replace(step, report=self._band.merged(step.report, step.alignment))
+        calibration = self._calibration
+        return calibration.relative(step, self._reference.period) if calibration else step
 
-def _track(options: argparse.Namespace, reference: Stream, received: Stream, settings: Settings,
-           results: Results, show: Progress) -> Optional[Summary]:
-    acquired = acquire(reference, received, settings, show)
-    if not acquired:
-        if (not diagnosis.found(reference, received, replace(settings, align=False))
-                or diagnosis.ruled_out(reference, received, settings)):
+    def _arrivals(self, packets: Optional[bool]) -> Optional[Iterator[Found]]:
+        """The arrivals of the reference, if it is to be taken as a packet."""
+        reference, settings = self._reference, self._settings
+        likely = (settings.align and not reference.looped
+                  and 2 * reference.length <= self._received.length)
+        if not (likely if packets is None else packets):
             return None
-        log.warning("the recordings could not be aligned, and are taken as they are.")
-        acquired = Acquired(AlignedReference(reference, received))
-    if acquired.ambiguity and not options.num_taps:
-        settings = settings.within(acquired.ambiguity)
-    summary = Summary()
-    order = OrderCheck(reference, received, settings)
-    tracker = Tracker(acquired.reference, received, settings, show)
-    for step in tracker.steps():
-        results.add_step(step)
-        summary.add(step)
-        if not (options.keep_order or options.loop):
-            order.add(step)
-    if summary.last_locked:
-        order.finish()
-        diagnosis.warn_of_bad_samples(tracker.bad_samples())
-        diagnosis.warn_of_doubts(reference, received, summary.last_locked, settings,
-                                 acquired.ambiguity)
-    return summary
+        arrivals = Arrivals(reference, self._received, settings, self._show)
+        if not (first := arrivals.first()):
+            return None
+        if (not packets and reference.length >= _LONG_REFERENCE
+                and abs(first.course.delay) <= settings.max_delay):
+            early = itertools.islice(arrivals.scan(reference.length + _LONGEST_PAUSE), 2)
+            if len(list(early)) < 2:
+                return None
+        return arrivals.scan()
+
+    def _track_packets(self, arrivals: Iterator[Found], paused: bool) -> Summary:
+        packet, options = self._reference, self._options
+        settings = replace(self._settings, num_taps=options.num_taps or min(
+            self._settings.num_taps, packet.length))
+        summary = PacketSummary(self._received.length, packet.length)
+        tracker = PacketTracker(packet, self._received, settings,
+                                whole=packet.length <= SHORT and not options.report_interval)
+        for piece in tracker.pieces(arrivals):
+            if isinstance(piece, tuple):
+                step = self._finished(piece[1])
+                self._results.add_step(step)
+                summary.add_to_arrival(piece[0], step)
+            else:
+                self._results.add_residual(piece)
+        diagnosis.warn_of_bad_samples(tracker.bad_samples)
+        if summary.back_to_back and not paused:
+            log.warning("the packets follow each other without a pause. To track the channel "
+                        "through them, give --loop.")
+        summary.notes += doubts.limits(summary, packet, self._band, settings, tracker.most_doubted,
+                                       packet.length)
+        return summary
+
+    def _track(self) -> Optional[Summary]:
+        reference, received, settings = self._reference, self._received, self._settings
+        acquired = acquire(reference, received, settings, self._show)
+        if not acquired:
+            if (not diagnosis.found(reference, received, replace(settings, align=False))
+                    or diagnosis.ruled_out(reference, received, settings)):
+                return None
+            if not self._band.narrow:
+                log.warning("the recordings could not be aligned, and are taken as they are.")
+            acquired = Acquired(AlignedReference(reference, received))
+        if acquired.ambiguity and not self._options.num_taps:
+            settings = settings.within(acquired.ambiguity)
+        tracker: Union[Tracker, Integrator]
+        if acquired.faint and acquired.found:
+            length = integration_length(acquired.found.snr_db, received, settings)
+            tracker = Integrator(acquired.reference, received, settings, length, self._show)
+        else:
+            tracker = Tracker(acquired.reference, received, settings, self._show)
+        summary, order = Summary(), OrderCheck(reference, received, settings)
+        # In these cases the two orders fit alike, or the order is known.
+        ordered = (self._options.keep_order or reference.looped or self._calibration
+                   or self._band.narrow or acquired.faint)
+        for step in map(self._finished, tracker.steps()):
+            self._results.add_step(step)
+            summary.add(step)
+            if not ordered:
+                order.add(step)
+        if summary.last_locked:
+            order.finish()
+            diagnosis.warn_of_bad_samples(tracker.bad_samples())
+            diagnosis.warn_of_doubts(reference, received, summary.last_locked, settings,
+                                     acquired.ambiguity,
+                                     math.inf if self._calibration else self._band.resolution)
+            summary.notes += doubts.limits(summary, reference, self._band, settings, acquired.found,
+                                           summary.locked_samples)
+        return summary

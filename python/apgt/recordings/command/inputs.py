@@ -7,11 +7,12 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Optional
 
-from ..errors import UsageError, log
+from ..errors import MismatchError, UsageError, log
 from ..readers import streams
 from ..readers.formats import open_recording
 from ..readers.recording import Recording
 from ..readers.streams import Stream
+from ..run.calibration import Calibration, calibrate
 from ..run.settings import Range, Settings
 from ..units import frequency_unit
 
@@ -34,10 +35,34 @@ class Pair:
     sample_rate: Optional[float]
     frequency: Optional[float]
     stated_offset: Optional[float]
+    # It is already in the reference, but for its delay.
+    calibration: Optional[Calibration] = None
 
 
 def open_pair(options: argparse.Namespace, stack: ExitStack) -> Pair:
     """The files stay open as long as the stack does."""
+    pair = _open_pair(options, stack)
+    if not options.calibration:
+        return pair
+    # It stands in for what was received, which may be a file of both streams.
+    name = "reference" if options.received is None else "received"
+    cable = _open_pair(argparse.Namespace(**{**vars(options), name: options.calibration}), stack)
+    if cable.received.is_complex != pair.received.is_complex or (
+            pair.sample_rate and cable.sample_rate
+            and not streams.same_rate(pair.sample_rate, cable.sample_rate)):
+        raise MismatchError(f"the calibration {_kind(cable)}, but {_kind(pair)}. Record both with "
+                            "the same settings")
+    calibration = calibrate(cable.reference, cable.received, cable.settings)
+    return replace(pair, reference=calibration.applied(pair.reference), calibration=calibration,
+                   files=(*pair.files, *cable.files))
+
+
+def _kind(pair: Pair) -> str:
+    return (f"{pair.received.name} is {'complex' if pair.received.is_complex else 'real'}"
+            + (f" at {pair.sample_rate:.12g} Hz" if pair.sample_rate else ""))
+
+
+def _open_pair(options: argparse.Namespace, stack: ExitStack) -> Pair:
     sent, heard = _open(options, stack)
     sample_rate = streams.common_rate(sent, heard, options.sample_rate)
     reference, received = _select(options, sent, heard)

@@ -10,8 +10,10 @@ from numpy.typing import NDArray
 from ...reports import Alignment, Report
 from ...response import (LEAST_DOPPLER, ReferenceBand, envelope, frequency_response, hertz_unit,
                          within_band)
+from ..run.tracking import Step
 from ..units import Unit, time_unit
 from .pictures import Picture, decibels, peaks
+from .summary import Showing
 
 # More than the picture has pixels, even once it is cropped to the taps in use; and a bound on
 # memory however long the run.
@@ -54,11 +56,20 @@ class PlotWriter(Picture):
         self._seen = 0
         self._stride = 1
         self._shown: Optional[tuple[Report, Alignment]] = None
+        self._showing = Showing()
+
+    def add_step(self, step: Step) -> None:
+        if self._showing.takes(step) or self._shown is None:
+            self._shown = step.report, step.alignment
+        self._add_row(step.report)
 
     def add(self, report: Report, alignment: Alignment) -> None:
-        self._bandwidth = self._band.follow(report.reference_bandwidth)
         if report.locked or self._shown is None or not self._shown[0].locked:
             self._shown = report, alignment
+        self._add_row(report)
+
+    def _add_row(self, report: Report) -> None:
+        self._bandwidth = self._band.follow(report.reference_bandwidth)
         if self._seen % self._stride == 0:
             power, _ = self._profile(report)
             self._rows.append(_Row(report.sample_index, power, report.cancellation_db,

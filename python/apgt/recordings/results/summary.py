@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """What the command prints about a run."""
 
+import math
 from pathlib import Path
 from typing import Any, Optional, Sequence
 
@@ -17,26 +18,54 @@ _MOST_LISTED = 20
 _NO_PAUSE = 1.01
 
 
+class Showing:
+    """Picks the report that the summary and the plot show: the last before the signal fades."""
+
+    def __init__(self) -> None:
+        self._samples = 0
+        self._snr_sum = 0.0
+
+    def takes(self, step: Step) -> bool:
+        if not step.locked:
+            return False
+        count, snr_db = len(step.residual), step.report.snr_db or 0
+        self._samples += count
+        self._snr_sum += count * snr_db
+        return snr_db > self._snr_sum / self._samples - _FADED_DB
+
+
 class Summary:
     """Totals over the steps of a run."""
 
     def __init__(self) -> None:
         self.samples = 0
         self.locked_samples = 0
+        self.sent_samples = 0
         self.last_locked: Optional[Step] = None
+        # More lines, each a label and its text.
+        self.notes: list[tuple[str, str]] = []
         # The mean of decibels is what most of the run was like; a mean of powers is its worst.
         self._cancellation_sum = 0.0
-        self._snr_sum = 0.0
+        self._cancellation_squares = 0.0
+        self._showing = Showing()
 
     def add(self, step: Step) -> None:
-        count, snr_db = len(step.residual), step.report.snr_db or 0
+        count = len(step.residual)
         self.samples += count
+        self.sent_samples += count * step.sending
         if step.locked:
             self.locked_samples += count
             self._cancellation_sum += count * step.cancellation_db
-            self._snr_sum += count * snr_db
-            if snr_db > self._snr_sum / self.locked_samples - _FADED_DB:
-                self.last_locked = step
+            self._cancellation_squares += count * step.cancellation_db ** 2
+        if self._showing.takes(step):
+            self.last_locked = step
+
+    @property
+    def unsteadiness_db(self) -> float:
+        """The standard deviation of the cancellation."""
+        count = self.locked_samples or math.inf
+        return math.sqrt(max(self._cancellation_squares / count
+                             - (self._cancellation_sum / count) ** 2, 0))
 
     def describe(self, reference: str, received: str, written: Sequence[Path]) -> str:
         step = self.last_locked
@@ -66,11 +95,15 @@ class Summary:
             lines += ["", f"Wrote {', '.join(map(str, written))}"]
         return "\n".join(lines)
 
+    def _notes(self) -> list[str]:
+        return [_line(*note) for note in self.notes]
+
     def _overview(self, shown: Step) -> list[str]:
         return [
             _line("Locked", f"{self.locked_samples / self.samples:.0%} of the time"),
             _line("Cancellation",
                   f"{self._cancellation_sum / self.locked_samples:.1f} dB on average while locked"),
+            *self._notes(),
             "",
             f"At sample {shown.report.sample_index}, the last in lock:",
         ]
@@ -114,6 +147,7 @@ class PacketSummary(Summary):
             _line("Arrivals", str(self._arrivals)),
             _line("Cancellation",
                   f"{self._cancellation_sum / self._reports:.1f} dB on average during them"),
+            *self._notes(),
             "",
             *_table({"Arrival (sample)": (_rounded(starts, 2), ".2f"),
                      "SNR (dB)": (snrs, ".1f"),

@@ -13,18 +13,16 @@ import numpy as np
 
 from ...apgt_python import align_cc, align_ff
 from ...reports import Alignment
-from ..readers.recording import Samples
+from ..readers.recording import Samples, joined
 from ..readers.streams import Stream
-from .correlation import rotated, wrapped
-from .settings import EARLIEST_PATH, Progress, Settings
+from .samples import energy, rotated, wrapped
+from .settings import EARLIEST_PATH, Progress, Settings, unwatched
 
 _PIECE = 4096
 # How long the aligner refines a new lock before its offset and drift are taken for the start.
 SETTLING = 16384
 # Far enough for a drift of 1 ppm to move the delay by two samples.
 _LOOK_AHEAD = 1 << 21
-# Samples by which the aligner's delay lags or strays from a steady drift.
-_STRAIGHT = 3
 # Enough to measure the phase between two copies of one reference.
 _OVERLAP = 1024
 # More of the reference than the aligner's resampler looks back over.
@@ -57,21 +55,23 @@ class _Feeder:
         while missing > 0:
             port = 0 if self.aligner.needs_reference() else 1
             sizes = [0, 0]
-            sizes[port] = missing if port else max(missing, _PIECE)
-            heard = self._received.read(self._fed[1], sizes[1])
+            sizes[port] = missing if port else missing + _PIECE
+            heard = self._received.view(self._fed[1], sizes[1])
             # Through a run of NaN, such as a gap, the aligner would mute the reference, whose
             # echoes the samples after the gap still hold. It coasts through silence just as well.
-            bad = ~np.isfinite(heard)
-            heard[bad] = 0
-            self._silenced += int(bad.sum())
-            aligned, _ = self.aligner.process(self._reference.read(self._fed[0], sizes[0]),
+            if not np.isfinite(energy(heard)):
+                good = np.isfinite(heard)
+                self._silenced += len(heard) - int(good.sum())
+                heard = np.where(good, heard, heard.dtype.type(0))
+            aligned, _ = self.aligner.process(self._reference.view(self._fed[0], sizes[0]),
                                               rotated(heard, -self._tuning, self._fed[1]))
             pieces.append(rotated(aligned, self._tuning, self._produced))
             self._fed[port] += sizes[port]
             self._produced += len(aligned)
             missing -= len(aligned)
-        taken, self._ready = np.split(np.concatenate(pieces), [count])
-        return taken
+        taken = joined(pieces)
+        self._ready = taken[count:]
+        return taken[:count]
 
     def bad_samples(self) -> int:
         return self.aligner.bad_samples() + self._silenced
@@ -106,8 +106,10 @@ class AlignedReference:
     """
 
     def __init__(self, reference: Stream, received: Stream,
-                 course: Optional[Alignment] = None) -> None:
+                 course: Optional[Alignment] = None, hold_delay: bool = False) -> None:
+        """With hold_delay, the aligner follows the drift but does not place the earliest path."""
         self.course = course
+        self.hold_delay = hold_delay
         # The sample from which the aligner's own output is used.
         self.handover = 0
         self._reference = reference
@@ -118,54 +120,68 @@ class AlignedReference:
         self._last_followed = received.read(0, 0)
         self._overlap = 0j
         self._release: Optional[int] = None
+        self._started: Optional[tuple[Optional[Alignment], Settings]] = None
 
     def follow(self, settings: Settings, progress: Progress) -> bool:
         """Whether the aligner locks anywhere. It starts from the course, if there is one."""
-        feeder = self._follower(settings)
+        self._started = self.course, settings
+        feeder = self._follower(self.course, settings)
         position = locked_for = 0
         while position < self._received.length and locked_for < SETTLING:
             count = min(_PIECE, self._received.length - position)
             latest = feeder.take(count)
             position += count
             locked_for = locked_for + count if feeder.aligner.locked() else 0
+            if locked_for and not self.hold_delay:
+                # From here it puts the earliest path in its place.
+                feeder.aligner.set_delay(None)
             progress("Aligning", position)
         if not locked_for:
             return False
-        feeder.aligner.set_delay(None)
         self._following, self.handover, self._last_followed = feeder, position, latest[-_OVERLAP:]
         self.course = feeder.alignment_at(position)
         return True
 
-    def later_drift(self, settings: Settings) -> Optional[float]:
-        """The drift that an aligner settles on past the handover, if one drift fits all the way."""
-        scout = self._follower(settings)
+    def afresh(self) -> "AlignedReference":
+        """The same from its first sample, after follow()."""
+        assert self._started
+        again = AlignedReference(self._reference, self._received, self._started[0], self.hold_delay)
+        again.follow(self._started[1], unwatched)
+        again._release = self._release
+        return again
+
+    def later_courses(self, settings: Settings) -> list[Alignment]:
+        """Where an aligner goes past the handover, while it is locked."""
+        scout = self._follower(self.course, settings)
         end = min(self.handover + _LOOK_AHEAD, self._received.length)
         seen = []
         for position in range(SETTLING, end + 1, SETTLING):
             scout.take(SETTLING)
+            if scout.aligner.locked() and not self.hold_delay:
+                scout.aligner.set_delay(None)
             if scout.aligner.locked() and position >= self.handover:
                 seen.append(scout.alignment_at(position))
-        if not seen:
-            return None
-        drift = float(np.median([each.drift_ppm for each in seen[3 * len(seen) // 4:]]))
-        starts = [replace(each, drift_ppm=drift).at(0).delay for each in seen]
-        return drift if np.ptp(starts) < _STRAIGHT else None
+        return seen
 
     def release_drift_later(self) -> None:
-        """Has a fixed drift followed again from where later_drift() left off."""
+        """Has a fixed drift followed again from where later_courses() left off."""
         self._release = self.handover + _LOOK_AHEAD
 
-    def _follower(self, settings: Settings) -> _Feeder:
+    def _follower(self, course: Optional[Alignment], settings: Settings) -> _Feeder:
         carrier, drift = settings.carrier, settings.drift_ppm
-        start = (self.course or Alignment(0, carrier.start, drift.start)).at(0)
-        shift = round(start.delay) + _LEAD_IN if self.course else 0
+        start = (course or Alignment(0, carrier.start, drift.start)).at(0)
+        shift = round(start.delay) + _LEAD_IN if course else 0
+        # The aligner's limit is about 0, so for a limit about another offset the streams are tuned.
+        tuning = start.carrier_offset if 0 < carrier.reach < settings.EVERY_CARRIER.reach else 0.0
         feeder = _Feeder(
-            self._reference, self._received, 0, shift, start.carrier_offset,
-            max_delay=max(settings.max_delay, 2 * _LEAD_IN if self.course else 0),
-            delay=start.delay - shift if self.course else None,
-            carrier_offset=None if carrier.reach else 0.0, max_carrier_offset=carrier.reach,
+            self._reference, self._received, 0, shift, tuning,
+            max_delay=max(settings.max_delay, 2 * _LEAD_IN if course else 0),
+            delay=start.delay - shift if course else None,
+            carrier_offset=start.carrier_offset - tuning, max_carrier_offset=carrier.reach,
             drift_ppm=start.drift_ppm if start.drift_ppm or not drift.reach else None,
             max_spread=min(settings.num_taps, _WIDEST_SPREAD))
+        if carrier.reach:
+            feeder.aligner.set_carrier_offset(None)
         if drift.reach:
             feeder.aligner.set_drift_ppm(None)
         return feeder
@@ -186,7 +202,7 @@ class AlignedReference:
         """The next count samples."""
         start, self._position = self._position, self._position + count
         if not self.course:
-            return self._reference.read(start, count)
+            return self._reference.view(start, count)
         if not self._hindsight:
             self._hindsight = _on_course(self._reference, self._received, self.course, 0)
         if not self._following:
@@ -195,11 +211,12 @@ class AlignedReference:
             self._release = None
             self._following.aligner.set_drift_ppm(None)
         head = self._hindsight.take(min(max(self.handover - start, 0), count))
-        self._measure_overlap(head, start)
+        if len(head):
+            self._measure_overlap(head, start)
         tail = self._following.take(count - len(head))
         if self._overlap and self._received.is_complex:
-            tail = tail * np.complex64(self._overlap / abs(self._overlap))
-        return np.concatenate([head, tail])
+            tail *= np.complex64(self._overlap / abs(self._overlap))
+        return joined([head, tail])
 
     def _measure_overlap(self, head: Samples, start: int) -> None:
         """The two aligners' carriers differ by a phase, which would jolt the taps at handover."""

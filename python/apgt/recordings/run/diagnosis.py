@@ -11,7 +11,7 @@ from ..errors import NoChannelError, log
 from ..readers.streams import Stream
 from ..units import frequency_unit
 from .acquisition import acquire
-from .settings import Settings
+from .settings import THOROUGH, Settings
 from .tracking import Step, Tracker
 
 # How much of the recordings each guess at a cause is tried on, beyond max_delay.
@@ -28,10 +28,10 @@ SWAPPED = ("the recordings seem swapped: the second explains the first better th
 
 
 def trial(reference: Stream, received: Stream, settings: Settings,
-          rehearse: bool = True) -> Iterator[Step]:
+          rehearse: bool = True, length: Optional[int] = None) -> Iterator[Step]:
     """The steps over the start of a pair; none if it cannot be aligned."""
-    head = replace(received, length=min(received.length, settings.max_delay + TRIAL))
-    settings = replace(settings, report_interval=SHORTEST)
+    head = replace(received, length=min(received.length, length or settings.max_delay + TRIAL))
+    settings = replace(settings, report_interval=SHORTEST, effort=THOROUGH)
     acquired = acquire(reference, head, settings)
     return Tracker(acquired.reference, head, settings).steps(rehearse) if acquired else iter(())
 
@@ -112,20 +112,19 @@ def warn_of_bad_samples(count: int) -> None:
 
 
 def warn_of_doubts(reference: Stream, received: Stream, last: Step, settings: Settings,
-                   ambiguity: Optional[int]) -> None:
-    """Warn of what makes a result less than it seems."""
+                   ambiguity: Optional[int], resolution: float) -> None:
+    """Warn of what the user can mend."""
     report, alignment = last.report, last.alignment
     if ambiguity:
         log.warning("the reference repeats after %d samples, and nothing that was received tells "
                     "the repeats apart. The delays may be off by a multiple of that.", ambiguity)
-    drift = settings.drift_ppm
-    if drift.reach and abs(alignment.drift_ppm - drift.start) > drift.reach * (1 - 1e-6):
+    if settings.drift_ppm.at_limit(alignment.drift_ppm):
         log.warning("the drift has reached its limit, at %.0f ppm. Raise --max-drift-ppm, or check "
                     "the sample rates.", alignment.drift_ppm)
     if reference.looped:
         return
     delay = alignment.delay + report.paths[0].delay * report.sample_rate
-    if delay < -1:
+    if delay < -max(resolution, 1):
         log.warning("the signal is received %.0f samples before it is sent. If the recordings "
                     "started together, they are swapped.", -delay)
     if 2 * (reference.length + alignment.delay) <= received.length:

@@ -10,10 +10,14 @@ from ..errors import NoChannelError, log
 from ..readers.recording import Samples
 from ..readers.streams import Stream, in_memory
 from .diagnosis import CONVINCING_DB, SHORTEST, SWAPPED, TRIAL, trial
-from .settings import Range, Settings
+from .settings import EARLIEST_PATH, Range, Settings
 from .tracking import Step
 
 _SPECTRUM_BINS = 128
+# Speech keeps its level for about this many samples.
+_STEADY = 1024
+# Exact silence counts as this share of the mean power, and not as infinitely simple.
+_SILENCE = 1e-4
 # Two fits closer than this are equally good, and then the one with far fewer paths is right.
 _SWAP_MARGIN_DB = 0.7
 # In cycles per sample. The reverse order's carrier offset is known but for Doppler.
@@ -21,11 +25,14 @@ _CARRIER_DOUBT = 1e-3
 
 
 def _innovation_db(samples: Samples) -> float:
-    """The power that no filter could predict from the past: the spectrum's geometric mean."""
-    segments = np.nan_to_num(samples, posinf=0, neginf=0)[len(samples) % _SPECTRUM_BINS:]
-    segments = segments.reshape(-1, _SPECTRUM_BINS) * np.blackman(_SPECTRUM_BINS)
-    spectrum = np.mean(np.abs(np.fft.fft(segments)) ** 2, axis=0)
-    return float(np.mean(10 * np.log10(spectrum + np.finfo(float).tiny)))
+    """The power that no filter could predict from the past: the geometric mean of the spectrum,
+    over frequency and over time. Another talker then counts only while talking."""
+    length = min(_STEADY, len(samples) // _SPECTRUM_BINS * _SPECTRUM_BINS)
+    segments = np.nan_to_num(samples, posinf=0, neginf=0)[len(samples) % length:]
+    segments = segments.reshape(-1, length // _SPECTRUM_BINS, _SPECTRUM_BINS)
+    spectra = np.mean(np.abs(np.fft.fft(segments * np.blackman(_SPECTRUM_BINS))) ** 2, axis=1)
+    floor = _SILENCE * spectra.mean(axis=0) + np.finfo(float).tiny
+    return float(np.mean(10 * np.log10(spectra + floor)))
 
 
 def _cost_db(steps: list[Step]) -> float:
@@ -49,7 +56,7 @@ class OrderCheck:
     """Takes a run's steps, and raises NoChannelError as soon as they show the pair swapped.
 
     It fits the stretch that follows the first lock again, in the reverse order. Where that only
-    suggests a swap, it warns.
+    suggests a swap, it warns, unless the delay speaks for the given order.
     """
 
     def __init__(self, reference: Stream, received: Stream, settings: Settings) -> None:
@@ -81,7 +88,7 @@ class OrderCheck:
         settings = replace(self._settings, carrier=Range(-course.carrier_offset, doubt),
                            drift_ppm=Range(-course.drift_ppm, self._settings.drift_ppm.reach))
         reverse = list(map(_without_taps, trial(in_memory(second), in_memory(first), settings)))
-        if not any(step.locked for step in reverse):
+        if not any(step.locked for step in reverse) or not _path_count(reverse):
             return
         gain_db = _cost_db(forward) - _cost_db(reverse)
         simpler = 0 < 2 * _path_count(reverse) < _path_count(forward)
@@ -90,6 +97,10 @@ class OrderCheck:
         if (np.median([step.cancellation_db for step in reverse]) > CONVINCING_DB
                 and 0 < _path_count(reverse) <= _path_count(forward)):
             raise NoChannelError(SWAPPED)
+        # An echo follows its source. In the other order it would come first.
+        if np.median([step.alignment.delay + step.report.paths[0].delay * step.report.sample_rate
+                      for step in forward if step.locked]) > EARLIEST_PATH:
+            return
         log.warning("the recordings may be swapped: the second explains the first about as well as "
                     "the first explains the second. If the reference was named first, ignore this "
                     "or give --keep-order.")

@@ -10,9 +10,10 @@ import numpy as np
 from ...reports import Alignment
 from ..readers.recording import Samples
 from ..readers.streams import Stream
-from .acquisition import SHORT, counted_from, excerpt, placed, settled
+from .acquisition import SHORT, counted_from, placed, settled
 from .alignment import AlignedReference
-from .correlation import cleaned
+from .samples import cleaned, energy
+from .search import Found
 from .settings import LEAD, Settings, unwatched
 from .tracking import Step, Tracker
 
@@ -28,10 +29,12 @@ class PacketTracker:
         """With `whole`, an arrival is one step, whatever the report interval."""
         self._packet, self._received, self._settings = packet, received, settings
         self._whole = whole
+        # The last arrival that was found, or one whose delay is in doubt.
+        self.most_doubted: Optional[Found] = None
         self.bad_samples = sum(int(np.sum(~np.isfinite(packet.read(at, _PIECE))))
                                for at in range(0, packet.length, _PIECE))
 
-    def pieces(self, arrivals: Iterable[Alignment]) -> Iterator[Union[Samples, tuple[int, Step]]]:
+    def pieces(self, arrivals: Iterable[Found]) -> Iterator[Union[Samples, tuple[int, Step]]]:
         """Each step comes with the number of its arrival. Together they cover the recording."""
         position, length = 0, self._received.length
         courses = itertools.chain(map(self._placed, arrivals), [None])
@@ -52,10 +55,13 @@ class PacketTracker:
         """Where the packet ends on its earliest path."""
         return _start(course) + round(self._packet.length * (1 + 1e-6 * course.drift_ppm)) + LEAD
 
-    def _placed(self, course: Alignment) -> Alignment:
+    def _placed(self, found: Found) -> Alignment:
+        self.most_doubted = max(found, self.most_doubted or found,
+                                key=lambda each: each.repeat + each.coupling)
+        course = found.course
         start = max(_start(course) - self._settings.num_taps, 0)
         end = min(self._end(course), self._received.length)
-        part = excerpt(self._received, start, max(end - start, 0))
+        part = self._received.excerpt(start, max(end - start, 0))
         place = settled if self._packet.length <= SHORT else placed
         return counted_from(place(self._packet, part, counted_from(course, start), self._settings),
                             -start)
@@ -69,7 +75,7 @@ class PacketTracker:
             yield samples
 
     def _steps(self, course: Alignment, start: int, end: int) -> Iterator[Step]:
-        part = excerpt(self._received, start, end - start)
+        part = self._received.excerpt(start, end - start)
         aligned = AlignedReference(self._packet, part, counted_from(course, start))
         if self._packet.length > SHORT:
             aligned.follow(self._settings, unwatched)
@@ -100,8 +106,7 @@ def _pairs(courses: Iterator[Optional[Alignment]]
 
 def _measured(step: Step) -> Step:
     """With the figures of this step alone; the estimator's would count its rehearsal too."""
-    heard, left = (float(np.sum(np.abs(cleaned(part)) ** 2))
-                   for part in (step.received, step.residual))
+    heard, left = (energy(cleaned(part)) for part in (step.received, step.residual))
     ratio = heard / max(left, heard / _MOST_RATIO) if heard else 1.0
     return replace(step, report=replace(
         step.report, locked=bool(step.report.paths) and ratio > 1,

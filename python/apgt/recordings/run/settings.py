@@ -8,6 +8,8 @@ from typing import Callable, ClassVar
 Progress = Callable[[str, int], None]
 # The aligner leaves the earliest path at about the first of these, and no later than the second.
 LEAD, EARLIEST_PATH = 4, 8
+# How hard a search tries, as in apgt/acquisition.h.
+QUICK, THOROUGH, DEEP = range(3)
 
 
 def unwatched(activity: str, position: int) -> None:
@@ -23,6 +25,9 @@ class Range:
 
     def clamp(self, value: float) -> float:
         return min(max(value, self.start - self.reach), self.start + self.reach)
+
+    def at_limit(self, value: float) -> bool:
+        return bool(self.reach) and abs(value - self.start) > self.reach * (1 - 1e-6)
 
 
 @dataclass(frozen=True)
@@ -45,6 +50,9 @@ class Settings:
     drift_ppm: Range = EVERY_DRIFT
     distortion_order: int = 1
     algorithm: str = "estimator"
+    effort: int = DEEP
+    # Whether the reference is too narrow for its delay to be followed closely.
+    narrow: bool = False
 
     def within(self, period: int) -> "Settings":
         """With a span short of a period, since delays that far apart cannot be told apart."""
@@ -53,7 +61,8 @@ class Settings:
 
     def for_trials(self) -> "Settings":
         """What looks for the signal is the plain estimator, whatever then tracks it."""
-        return replace(self, distortion_order=1, algorithm="estimator")
+        return replace(self, distortion_order=1, algorithm="estimator", effort=THOROUGH)
 
-    def clamp_drift(self, drift_ppm: float) -> float:
-        return self.EVERY_DRIFT.clamp(self.drift_ppm.clamp(drift_ppm))
+    def tuned(self, carrier: float) -> "Settings":
+        """With the search starting at that offset."""
+        return replace(self, carrier=replace(self.carrier, start=carrier))

@@ -12,6 +12,7 @@ from ...reports import Alignment, Path, Report
 from ..readers.recording import Samples
 from ..readers.streams import Stream
 from .alignment import AlignedReference
+from .samples import energy
 from .settings import EARLIEST_PATH, Progress, Settings, unwatched
 
 # An exact copy cancels to nothing, which is counted as float32's precision.
@@ -38,21 +39,30 @@ class Step:
     # Relative to the linear signal, if distortion is modelled.
     image_db: Optional[float] = None
     distortion_db: Optional[float] = None
+    # Whether the report is of this step's samples alone, which were too faint to track.
+    integrated: bool = False
+
+    @functools.cached_property
+    def sending(self) -> bool:
+        return bool(self.reference[:1].any() or self.reference.any())
 
     @functools.cached_property
     def cancellation_db(self) -> float:
         """Over this step alone, and without the DC offset; the report's figure is smoothed."""
+        heard, left = self.received, self.residual
         # The residual of a sample that was skipped as bad is exactly 0, as is that of a copy.
-        good = self.residual != 0 if self.residual.any() else np.isfinite(self.received)
-        before, after = (np.square(np.abs(part[good]), dtype=float).sum()
-                         for part in (self.received - self.dc_offset, self.residual))
+        if not np.ascontiguousarray(left).view(left.real.dtype).all():
+            good = left != 0 if left.any() else np.isfinite(heard)
+            heard, left = heard[good], left[good]
+        before, after = energy(heard - heard.dtype.type(
+            self.dc_offset if np.iscomplexobj(heard) else self.dc_offset.real)), energy(left)
         return float(-10 * np.log10(max(after / before, _DEEPEST_RESIDUAL))) if before else 0.0
 
     @property
     def locked(self) -> bool:
         """The tracker holds its lock through a pause, and for a moment after the signal ends."""
-        return bool(self.report.locked and self.report.paths and self.reference.any()
-                    and (self.report.snr_db or 0) > _LEAST_SNR_DB
+        return bool(self.report.locked and self.report.paths and self.sending
+                    and (self.integrated or (self.report.snr_db or 0) > _LEAST_SNR_DB)
                     and self.cancellation_db > _WORST_LOCKED_DB)
 
 
@@ -87,15 +97,14 @@ class Tracker:
         self._rehearsed_bad = self._block.bad_samples()
         length, latency = self._received.length, self._block.latency()
         # Running ahead by the tracker's latency puts the residual in step with the input.
-        ahead = self._reference.take(latency), self._received.read(0, latency)
-        self._block.process(*ahead)
+        sent = self._reference.take(latency)
+        self._block.process(sent, self._received.read(0, latency))
         for start in range(0, length, self._settings.report_interval):
             count = min(self._settings.report_interval, length - start)
-            fed = self._reference.take(count), self._received.read(start + latency, count)
-            residual = self._block.process(*fed)
-            reference, received = map(np.concatenate, zip(ahead, fed))
-            ahead = reference[count:], received[count:]
-            yield Step(reference[:count], received[:count], residual, self._report(start + count),
+            sent = np.concatenate([sent[len(sent) - latency:], self._reference.take(count)])
+            heard = self._received.view(start, latency + count)
+            residual = self._block.process(sent[latency:], heard[latency:])
+            yield Step(sent[:count], heard[:count], residual, self._report(start + count),
                        self._reference.alignment_at(start + count), self._block.dc_offset(),
                        *self._distortion())
             self._progress("Tracking", start + count)
