@@ -29,6 +29,11 @@ class Link:
     doppler: float
     training: int
     frame: int
+    cheap: bool = False  # with a cheap radio's carrier, clock and phase noise
+
+    @property
+    def stretch(self) -> float:
+        return 501 / 500 if self.cheap else 1
 
 
 @dataclass
@@ -42,22 +47,26 @@ class Frames:
         return list(self.symbols[:self.link.training])
 
     def feed(self, lateness: int = 0) -> Any:
-        starts = np.arange(lateness, len(self.symbols), self.link.frame) * self.link.sps
+        starts = np.arange(lateness, len(self.symbols), self.link.frame)
+        starts = np.round(starts * self.link.stretch) * self.link.sps
         return source(self.received, [
             gr.tag_utils.python_to_tag((int(start), pmt.intern("start"), pmt.PMT_T, pmt.PMT_F))
             for start in starts])
 
     def errors(self, soft: Samples) -> float:
         """On the data, from the second frame on."""
-        places = np.arange(self.link.frame, min(len(soft), len(self.symbols)))
-        places = places[places % self.link.frame >= self.link.training]
-        return float(np.mean(~(np.abs(np.angle(soft[places] / self.symbols[places])) < np.pi / 4)))
+        frame, stretch = self.link.frame, self.link.stretch
+        places = np.arange(frame, min(int(len(soft) / stretch) - 1, len(self.symbols)))
+        places = places[places % frame >= self.link.training]
+        soft = soft[np.round(places // frame * frame * stretch).astype(int) + places % frame]
+        return float(np.mean(~(np.abs(np.angle(soft / self.symbols[places])) < np.pi / 4)))
 
 
 LINKS = {
     "Short, static": Link(2, 16, (4, 5.3), (-1, -7), 0, 255, 2048),
     "Long, fading": Link(2, 100, (4, 41.3, 90.6), (-5, -3, -8), 2e-5, 255, 4096),
     "HF, fast": Link(2, 24, (4, 8.8), (-3, -3), 2e-4, 31, 256),
+    "Cheap radio": Link(2, 16, (4, 5.3), (-1, -7), 0, 255, 2048, cheap=True),
 }
 
 
@@ -74,6 +83,10 @@ def simulate(link: Link, count: int, snr_db: float, seed: int = 0) -> Frames:
         [link.sps * delay for delay in link.delays], link.powers_db,
         [] if link.doppler else [np.inf] * len(link.delays), doppler=link.doppler / link.sps,
         seed=seed).process(sent)
+    if link.cheap:
+        clean = signal.resample_poly(clean, 501, 500)
+        steps = rng.normal(0.02 / link.sps, (1e-4 / link.sps / 2 / np.pi) ** 0.5, len(clean))
+        clean = clean * np.exp(2j * np.pi * np.cumsum(steps))
     noise = (link.sps * 10 ** (-snr_db / 10)) ** 0.5 * gaussian(rng, len(clean))
     return Frames(link, symbols.ravel(), clean / clean.std() + noise)
 
@@ -127,10 +140,11 @@ def errors(options: Options) -> Results:
 def speed(options: Options) -> Results:
     """The equalizer's symbols per CPU second, beside GNU Radio's with the same span."""
     rows = []
-    for sps, span in [(1, 256)] if options.quick else [(1, 256), (2, 256), (2, 32)]:
+    cases = [(1, 256, False), (2, 256, False), (2, 256, True), (2, 32, False), (2, 32, True)]
+    for sps, span, cheap in cases[:1 if options.quick else None]:
         link = Link(sps, span, (4, round(0.3 * span), round(0.9 * span)), (0, -3, -6), 1e-5,
-                    511, 8192)
-        frames = simulate(link, 1 << (13 if options.quick else 19), 16)
+                    511, 8192, cheap)
+        frames = simulate(link, 1 << (13 if options.quick else 18), 16)
         feed, sink = [frames.feed()], blocks.null_sink(frames.received.itemsize)
 
         def run(make: Any) -> float:
@@ -138,7 +152,7 @@ def speed(options: Options) -> Results:
 
         ours, stock = race({"ours": partial(run, _ours), "stock": partial(run, _stock)},
                            options.quick).values()
-        rows.append([span, sps, cell(ours / 1e6, ".2f"), cell(stock / 1e6, ".2f"),
-                     f"**{ours / stock:.1f}x**"])
-    return Results({"speed": table(["Span, symbols", "Samples a symbol", "Ours", "Stock", "Ratio"],
-                                   rows)}, page=PAGE)
+        rows.append([span, sps, "cheap" if cheap else "good", cell(ours / 1e6, ".2f"),
+                     cell(stock / 1e6, ".2f"), f"**{ours / stock:.1f}x**"])
+    heads = ["Span, symbols", "Samples a symbol", "Radio", "Ours", "Stock", "Ratio"]
+    return Results({"speed": table(heads, rows)}, page=PAGE)

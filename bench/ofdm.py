@@ -3,13 +3,11 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, Callable, Optional
-from unittest import mock
+from typing import Any, Callable
 
 import numpy as np
 from gnuradio import apgt, blocks, digital, gr
 from gnuradio import fft as gr_fft
-from gnuradio.digital import ofdm_txrx
 from scipy import linalg
 
 from references import Samples, gaussian, power_db
@@ -29,6 +27,7 @@ class Link:
     pilots: Pattern
     channel: dict[str, Any]  # for the simulator, with the SNR on the used carriers
     drift: float = 0  # of the FFT window, in samples a symbol
+    cheap: bool = False  # with phase noise, and a spur on one carrier
 
 
 @dataclass
@@ -69,6 +68,8 @@ NETWORK = Link(2048, 1704, 512, _dvbt, _paths(3, 512, doppler=5e-6, snr_db=15))
 LINKS = {
     "DVB-T 2k, 3 transmitters, 15 dB": NETWORK,
     "The same, with 50 ppm of clock error": replace(NETWORK, drift=50e-6 * 2560),
+    "The same, with phase noise and a spur":
+        replace(NETWORK, drift=50e-6 * 2560, cheap=True),
     "LTE 10 MHz, EVA at 70 Hz, 20 dB": Link(1024, 600, 72, _lte, _profile("EVA", 15.36e6, 70, 20)),
     "LTE 10 MHz, ETU at 300 Hz, 20 dB":
         Link(1024, 600, 128, _lte, _profile("ETU", 15.36e6, 300, 20)),
@@ -97,6 +98,9 @@ def simulate(link: Link, count: int, seed: int = 0) -> Symbols:
     received += noise**0.5 * gaussian(rng, received.size).reshape(count, -1)
     lateness = link.drift * np.arange(count)[:, None]
     turn = np.exp(-2j * np.pi * lateness * (np.arange(link.size) / link.size - 0.5))
+    if link.cheap:
+        turn *= np.exp(1j * np.cumsum(rng.normal(0, 0.1, (count, 1)), 0))
+        received[:, band.start + 120] += 10 * np.exp(0.7j * np.arange(count))
     return Symbols(known, (received * turn).astype(np.complex64), response * turn, noise)
 
 
@@ -125,7 +129,7 @@ def _lmmse(symbols: Symbols, span: int, memory: float) -> Samples:
 def accuracy(options: Options) -> Results:
     """The error of the OFDM estimator's response, beside interpolation and LMMSE."""
     rows = []
-    for name, link in list(LINKS.items())[2:3] if options.quick else LINKS.items():
+    for name, link in list(LINKS.items())[3:4] if options.quick else LINKS.items():
         errors = []
         for seed in range(options.seed, options.seed + (1 if options.quick else 3)):
             symbols = simulate(link, 70 if options.quick else 280, seed)
@@ -144,6 +148,7 @@ def speed(options: Options) -> Results:
     link = replace(NETWORK, prefix=256, channel=_paths(9, 256, doppler=5e-6, snr_db=20))
     symbols = simulate(link, 40 if options.quick else 8192)
     make = partial(apgt.ofdm_estimator_cc, link.size, link.prefix)
+    impaired = simulate(replace(link, drift=50e-6 * 2304, cheap=True), len(symbols.known))
     ours, feed = (make, symbols.known, symbols.received), source(symbols.received)
 
     def transform() -> float:
@@ -152,23 +157,14 @@ def speed(options: Options) -> Results:
 
     rates = race({"`fft_vcc` in a flowgraph": transform,
                   "Estimator in a flowgraph": in_flowgraph(*ours),
+                  "The same, with a clock error, phase noise and a spur":
+                      in_flowgraph(make, impaired.known, impaired.received),
                   **{f"Estimator on arrays, {name}": on_arrays(*ours, name)
                      for name in instruction_sets()}}, options.quick)
     yardstick = next(iter(rates.values()))
     return Results({"speed": table(["Block", "µs a symbol", "Relative to `fft_vcc`"], [
         [name, cell(1e6 / each), cell(yardstick / each)] for name, each in rates.items()])},
         page=PAGE)
-
-
-def stock_receiver(bits: int, equalizer: Optional[Callable[..., Any]] = None) -> Any:
-    """`digital.ofdm_rx`, which takes no equalizer as an argument, with another in its place."""
-    def make(*lists: Any, symbols_skipped: int, alpha: float = 0) -> Any:
-        return equalizer and equalizer(*lists, symbols_skipped)
-
-    if not equalizer:
-        return digital.ofdm_rx(bps_payload=bits)
-    with mock.patch.object(ofdm_txrx.digital, "ofdm_equalizer_simpledfe", make):
-        return digital.ofdm_rx(bps_payload=bits)
 
 
 def send_packets(count: int, size: int, doppler: float, snr_db: float) -> Samples:
@@ -185,11 +181,11 @@ def send_packets(count: int, size: int, doppler: float, snr_db: float) -> Sample
     return np.asarray(channel.process(air) * np.exp(5e-3j * np.arange(len(air))), np.complex64)
 
 
-def _receive(feed: Any, equalizer: Any, sink: Any) -> float:
+def _receive(feed: Any, receiver: Any, sink: Any) -> float:
     top = gr.top_block()
     feed.rewind()
     sink.reset()
-    top.connect(feed, stock_receiver(3, equalizer), sink)
+    top.connect(feed, receiver(bps_payload=3), sink)
     runs = rate(1, top.run)
     top.disconnect_all()
     return runs
@@ -203,9 +199,9 @@ def packets(options: Options) -> Results:
     cases = [(98, 1e-5, 18), (98, 1e-5, 22), (599, 1e-5, 20), (200, 1e-4, 22)]
     for size, doppler, snr_db in cases[:1 if options.quick else None]:
         feed = source(send_packets(count, size, doppler, snr_db))
-        sinks = {None: blocks.vector_sink_b(), apgt.ofdm_equalizer: blocks.vector_sink_b()}
-        stock, ours = race({str(equalizer): partial(_receive, feed, equalizer, sink)
-                            for equalizer, sink in sinks.items()}, options.quick).values()
+        sinks = {digital.ofdm_rx: blocks.vector_sink_b(), apgt.ofdm_rx: blocks.vector_sink_b()}
+        stock, ours = race({str(receiver): partial(_receive, feed, receiver, sink)
+                            for receiver, sink in sinks.items()}, options.quick).values()
         rows.append([size, f"{doppler:.0e}", snr_db,
                      *(f"{len(sink.data()) / size / count:.0%}" for sink in sinks.values()),
                      cell(ours / stock, ".2f")])

@@ -35,6 +35,12 @@ parameters:
     dtype: int
     default: '8192'
     hide: part
+-   id: lookback
+    label: Lookback (symbols)
+    category: Advanced
+    dtype: int
+    default: '-1'
+    hide: part
 
 inputs:
 -   label: received
@@ -58,6 +64,7 @@ asserts:
 - ${ 7 <= len(training_sequence) <= 2**20 }
 - ${ 1e-6 <= sample_rate <= 1e15 }
 - ${ 0 <= report_interval <= 1e12 }
+- ${ -1 <= lookback <= 4096 }
 
 templates:
     imports: |-
@@ -71,7 +78,8 @@ templates:
             ${training_sequence},
             training_start_tag=${training_start_tag},
             sample_rate=${sample_rate},
-            report_interval=${report_interval})
+            report_interval=${report_interval},
+            lookback=${lookback})
     callbacks:
     - set_sample_rate(${sample_rate})
     - set_report_interval(${report_interval})
@@ -91,7 +99,9 @@ documentation: |-
 
     Report Interval: samples between reports; 0 sends none.
 
-    symbols: one soft symbol for each symbol period, and 0 until the first training sequence. They are delayed by about eight times the duration of Number of Taps, and by at least 160 symbols, and tags stay with their symbols. A tag "locked" marks each change of lock.
+    Lookback: how many symbols before a training it also decodes, for bursts with the training in the middle. -1 is 256 for a training of up to 64 symbols, and otherwise 0.
+
+    symbols: one soft symbol for each symbol period, and 0 until the first burst. They are delayed by about eight times the duration of Number of Taps, at least 160 symbols, plus the lookback. Tags stay with their symbols. A tag "locked" marks each change of lock.
 
     report: a PDU with the taps, paths, lock and output SNR, for a Channel Scope or a Channel Log Sink.
 

@@ -22,6 +22,7 @@ enum {
     APGT_EQUALIZER_MAX_POINTS = 4096,
     APGT_EQUALIZER_MIN_TRAINING = 7,
     APGT_EQUALIZER_MAX_TRAINING = 1 << 20,
+    APGT_EQUALIZER_MAX_LOOKBACK = 4096,
     /** Symbols that are added at each end of the span, for the tails of the pulse. */
     APGT_EQUALIZER_MARGIN = 8
 };
@@ -43,6 +44,11 @@ typedef struct {
     int training_length;
     /** Search the input for the training, where apgt_equalizer_mark will not be called. */
     bool find_training;
+    /**
+     * The symbols before a training that it also decodes, as in a burst with a midamble. They add
+     * to the latency. The default, -1, is 256 for a training of up to 64 symbols, and otherwise 0.
+     */
+    int lookback;
 } apgt_equalizer_config;
 
 /** As of the symbols that were last equalized, which are a little ahead of the output. */
@@ -74,7 +80,7 @@ APGT_API int apgt_equalizer_latency(const apgt_equalizer* equalizer);
 
 /**
  * Takes count * sps samples, and writes `count` soft symbols and, unless it is NULL, as many
- * `flags`. Symbols are 0 until the first training sequence. NaN, infinite and extremely large
+ * `flags`. Symbols are 0 until the first burst. NaN, infinite and extremely large
  * samples are skipped.
  */
 APGT_API void apgt_equalizer_process(apgt_equalizer* equalizer, const float* samples,

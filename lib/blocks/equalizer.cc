@@ -153,7 +153,7 @@ equalizer_cc::sptr equalizer_cc::make(int num_taps,
                                       const gr::digital::constellation_sptr& constellation, int sps,
                                       const std::vector<gr_complex>& training_sequence,
                                       const std::string& training_start_tag, double sample_rate,
-                                      int64_t report_interval)
+                                      int64_t report_interval, int lookback)
 {
     const auto points = points_of(constellation);
     auto config = apgt_equalizer_defaults(num_taps, sps);
@@ -161,6 +161,7 @@ equalizer_cc::sptr equalizer_cc::make(int num_taps,
     config.point_count = int(points.size());
     config.training = floats(training_sequence.data());
     config.training_length = int(training_sequence.size());
+    config.lookback = lookback;
     config.find_training = training_start_tag.empty();
     return gnuradio::make_block_sptr<equalizer_block>(
         make_core(apgt_equalizer_create, apgt_equalizer_destroy, &config), sps, training_start_tag,

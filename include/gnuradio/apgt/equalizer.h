@@ -35,11 +35,13 @@ public:
      *                           search for the sequence instead
      * \param sample_rate        of the input; sets the units of paths(), and nothing else
      * \param report_interval    samples between reports, rounded up to whole symbols; 0 for none
+     * \param lookback           symbols before a training that it also decodes, which add to the
+     *                           latency; -1 for 256 if the training has up to 64, and otherwise 0
      */
     static sptr make(int num_taps, const gr::digital::constellation_sptr& constellation, int sps,
                      const std::vector<gr_complex>& training_sequence,
                      const std::string& training_start_tag = "", double sample_rate = 1.0,
-                     int64_t report_interval = 8192);
+                     int64_t report_interval = 8192, int lookback = -1);
 
     virtual int sps() const = 0;
     /// In symbols.

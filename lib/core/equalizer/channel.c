@@ -2,6 +2,7 @@
 #include "channel.h"
 
 #include "clusters.h"
+#include "phase.h"
 
 #include <math.h>
 
@@ -26,6 +27,8 @@ enum { LONGEST_HOLD = 3 };
 enum { FIRST_HOPS = 16, PULSE_INTERVAL = 8 };
 /* Once the pulse has changed by this share of its energy, paths are fitted to later hops only. */
 static const double NEW_PULSE = 1e-3;
+/* A drift of fewer symbols than this in a hop smears it too little to be worth resampling. */
+static const double LEAST_DRIFT = 0.005;
 
 void apgt_link_channel_init(apgt_link_channel* channel, apgt_pool* pool, const apgt_link_plan* plan)
 {
@@ -108,8 +111,9 @@ typedef struct {
 
 /* Leaves the spectrum of the hop's residual in `errors`. */
 static hop_powers subtract(apgt_link_channel* channel, const apgt_intake* intake,
-                           const apgt_tuning* tuning, int64_t position, const float complex* means)
+                           const apgt_tuning* tuning, int64_t position, apgt_beliefs beliefs)
 {
+    const float complex* means = beliefs.means;
     const apgt_link_plan* plan = channel->plan;
     const int length = channel->symbols.size, size = channel->samples.size;
     const int count = plan->hop * plan->phases;
@@ -125,6 +129,9 @@ static hop_powers subtract(apgt_link_channel* channel, const apgt_intake* intake
     apgt_transform_inverse(channel->samples, scratch, errors);
 
     apgt_intake_read(intake, tuning, position, plan->hop, scratch);
+    if (beliefs.phases[plan->hop] != 0)
+        apgt_unturn(scratch, plan->hop, plan->phases, beliefs.phases,
+                    apgt_main_delay(plan, channel->taps), -plan->span, plan->hop);
     hop_powers powers = {.received = apgt_samples_energy(scratch, count) / count,
                          .predicted = apgt_samples_energy(errors, count) / count / size / size};
     for (int n = 0; n < count; n++)
@@ -139,7 +146,7 @@ static hop_powers subtract(apgt_link_channel* channel, const apgt_intake* intake
 static void report(apgt_link_channel* channel, double precision)
 {
     const int size = channel->samples.size;
-    apgt_shape_noise_precision(&channel->shape, channel->precisions, size);
+    apgt_shape_noise_precision(&channel->shape, 1, channel->precisions, size);
     for (int n = 0; n < size; n++) {
         const int place = n < size / 2 ? n + size / 2 : n - size / 2;
         const float weight = sqrtf((float)precision * channel->precisions[n]);
@@ -194,7 +201,7 @@ bool apgt_link_channel_learn(apgt_link_channel* channel, const apgt_intake* inta
     const apgt_link_plan* plan = channel->plan;
     const int size = channel->samples.size;
     float complex* errors = channel->errors;
-    const hop_powers powers = subtract(channel, intake, tuning, position, beliefs.means);
+    const hop_powers powers = subtract(channel, intake, tuning, position, beliefs);
     double doubt = 0;
     for (int n = 0; n < plan->hop; n++)
         doubt += beliefs.variances[n] / (float)plan->hop;
@@ -234,7 +241,18 @@ bool apgt_link_channel_learn(apgt_link_channel* channel, const apgt_intake* inta
 
 double apgt_link_channel_take_offset(apgt_link_channel* channel)
 {
-    return channel->holding > 0 ? 0 : apgt_ofdm_take_offset(channel->ofdm) / channel->plan->hop;
+    return channel->holding > 0
+               ? 0
+               : apgt_sync_take_rate(&channel->ofdm->sync.phase) / channel->plan->hop;
+}
+
+double apgt_link_channel_take_clock(apgt_link_channel* channel, bool any)
+{
+    apgt_sync_axis* timing = &channel->ofdm->sync.timing;
+    const double rate = timing->rate / channel->plan->phases;
+    if (channel->holding > 0 || channel->plan->phases == 1 || (!any && fabs(rate) < LEAST_DRIFT))
+        return 0;
+    return apgt_sync_take_rate(timing) / channel->plan->phases / channel->plan->hop;
 }
 
 int apgt_link_channel_take_drift(apgt_link_channel* channel)

@@ -54,5 +54,8 @@ bool apgt_link_channel_learn(apgt_link_channel* channel, const apgt_intake* inta
 /* Takes the carrier offset that the paths show, in radians a symbol. */
 double apgt_link_channel_take_offset(apgt_link_channel* channel);
 
+/* Takes the rate at which they drift, in symbols a symbol: if it is fast, or with `any` at all. */
+double apgt_link_channel_take_clock(apgt_link_channel* channel, bool any);
+
 /* Takes a whole symbol of the drift of the paths, if there is one: returns -1, 0 or 1. */
 int apgt_link_channel_take_drift(apgt_link_channel* channel);

@@ -14,10 +14,12 @@ enum { WINDOW_SPANS = 8, FEWEST_SPANS = 4, LONG_WINDOW = 2048 };
 enum { SHORTEST_HOP = 32 };
 /* The symbols that a first fit takes beside those that the span calls for. */
 enum { SOUNDING_EXTRA = 64 };
+/* A short training may be a midamble. GSM has 26 symbols after 61, and TETRA 11 after 122. */
+enum { LONGEST_MIDAMBLE = 64, USUAL_LOOKBACK = 256 };
 
 apgt_equalizer_config apgt_equalizer_defaults(int num_taps, int sps)
 {
-    return (apgt_equalizer_config){.num_taps = num_taps, .sps = sps};
+    return (apgt_equalizer_config){.num_taps = num_taps, .sps = sps, .lookback = -1};
 }
 
 static bool check_symbols(apgt_error* error, const char* name, const float* symbols, int count)
@@ -36,6 +38,7 @@ static bool check_config(const apgt_equalizer_config* config, apgt_error* error)
                           APGT_EQUALIZER_MAX_POINTS) &&
            apgt_check_int(error, "the length of the training sequence", config->training_length,
                           APGT_EQUALIZER_MIN_TRAINING, APGT_EQUALIZER_MAX_TRAINING) &&
+           apgt_check_int(error, "lookback", config->lookback, -1, APGT_EQUALIZER_MAX_LOOKBACK) &&
            check_symbols(error, "points", config->points, config->point_count) &&
            check_symbols(error, "the training sequence", config->training, config->training_length);
 }
@@ -57,6 +60,9 @@ static void choose_sizes(apgt_link_plan* plan, const apgt_equalizer_config* conf
         .sounding = sounding,
         /* A training is looked for a hop and a span ahead, and up to two spans beyond that. */
         .window = apgt_fft_good_size(APGT_MAX(ringing, hop + 3 * span + sounding)),
+        .lookback = config->lookback >= 0                         ? config->lookback
+                    : config->training_length <= LONGEST_MIDAMBLE ? USUAL_LOOKBACK
+                                                                  : 0,
         .point_count = config->point_count,
         .training_length = config->training_length};
 }
@@ -116,8 +122,11 @@ static bool build(apgt_equalizer* equalizer, const apgt_equalizer_config* config
     equalizer->designed = APGT_TAKE(pool, float complex, plan->taps);
     equalizer->trial = APGT_TAKE(pool, float complex, 2 * APGT_LONGEST_TRIAL);
     equalizer->outputs = APGT_TAKE(pool, float complex, equalizer->intake.capacity);
+    equalizer->earlier = APGT_TAKE(pool, float complex, 2 * plan->lookback);
+    equalizer->gaps = APGT_TAKE(pool, bool, plan->hop);
+    equalizer->costs = APGT_TAKE(pool, float, equalizer->intake.capacity);
     equalizer->flags = APGT_TAKE(pool, uint8_t, equalizer->intake.capacity);
-    equalizer->latency = plan->window + equalizer->intake.delay;
+    equalizer->latency = plan->window + equalizer->intake.delay + plan->lookback;
     equalizer->given = -equalizer->latency;
     return !pool->failed || apgt_fail_memory(error);
 }
@@ -155,6 +164,7 @@ void apgt_equalizer_reset(apgt_equalizer* equalizer)
     equalizer->active = equalizer->regular = false;
     equalizer->training_start = INT32_MIN;
     equalizer->period = 0;
+    equalizer->phase_noise = (apgt_phase_noise){0};
     apgt_shape_reset(&equalizer->channel.shape, equalizer->plan.phases);
 }
 
@@ -176,11 +186,12 @@ void apgt_equalizer_process(apgt_equalizer* equalizer, const float* samples, flo
 {
     const apgt_link_plan* plan = &equalizer->plan;
     const unsigned long mode = apgt_flush_denormals();
-    /* A hop runs only when its first symbol is needed, so that it always sees as far ahead. */
+    /* A hop runs only when it is due, so that it always sees as far ahead. */
     for (size_t done = 0, run; done < count; done += run) {
-        run = APGT_MIN((size_t)APGT_MAX(equalizer->written - equalizer->given, 1), count - done);
+        run = APGT_MIN((size_t)APGT_MAX(equalizer->written - plan->lookback - equalizer->given, 1),
+                       count - done);
         apgt_intake_push(&equalizer->intake, samples + 2 * plan->sps * done, (int)run);
-        while (equalizer->written <= equalizer->given)
+        while (equalizer->written <= equalizer->given + plan->lookback)
             apgt_equalizer_run_hop(equalizer);
         for (size_t n = done; n < done + run; n++) {
             const int64_t place = equalizer->given++ & (equalizer->intake.capacity - 1);

@@ -7,6 +7,11 @@
 static const float UNLIKELY = 7;
 /* An output is not scaled up by more than this to take out its bias. */
 static const double MOST_BIAS = 8;
+/* In radians: the most that one symbol turns the phase loop, so that no spike makes it slip. */
+static const float LARGEST_STEP = 0.15F;
+/* Whitening lengthens the feedback filter beyond the span. Above this SNR, what is cut off would
+ * outweigh the noise, so less and less of the colour is heeded. */
+static const double COLOURED_SNR = 1000;
 
 void apgt_feedback_init(apgt_feedback* dfe, apgt_pool* pool, const apgt_link_plan* plan)
 {
@@ -14,6 +19,7 @@ void apgt_feedback_init(apgt_feedback* dfe, apgt_pool* pool, const apgt_link_pla
     *dfe = (apgt_feedback){.plan = plan,
                            .planar = APGT_KERNELS(planar),
                            .kernels = APGT_KERNELS(spectrum),
+                           .resample = APGT_KERNELS(resample),
                            .samples = apgt_transform_create(pool, size),
                            .symbols = apgt_transform_create(pool, window),
                            .filter = APGT_TAKE(pool, float complex, size),
@@ -63,7 +69,8 @@ void apgt_feedback_design(apgt_feedback* dfe, const float complex* taps, double 
     apgt_clear_samples(dfe->input, size);
     memcpy(dfe->input, taps, plan->taps * sizeof *taps);
     apgt_transform_forward(dfe->samples, dfe->input, dfe->filter);
-    apgt_shape_noise_precision(shape, precisions, size);
+    const double snr = apgt_samples_energy(taps, plan->taps) * precision;
+    apgt_shape_noise_precision(shape, fmin(sqrt(COLOURED_SNR / (snr + 1e-9)), 1), precisions, size);
     apgt_powers(APGT_COMPLEX, (const float*)dfe->filter, powers, size);
     for (int n = 0; n < window; n++)
         powers[n] = 1 + precision * precisions[n] * powers[n];
@@ -88,11 +95,16 @@ void apgt_feedback_design(apgt_feedback* dfe, const float complex* taps, double 
 void apgt_feedback_filter(apgt_feedback* dfe, const apgt_intake* intake, const apgt_tuning* tuning,
                           int64_t position)
 {
+    apgt_intake_read(intake, tuning, position, dfe->plan->window, dfe->input);
+    apgt_feedback_filter_input(dfe);
+}
+
+void apgt_feedback_filter_input(apgt_feedback* dfe)
+{
     const int window = dfe->plan->window, size = dfe->samples.size;
-    apgt_intake_read(intake, tuning, position, window, dfe->input);
     apgt_transform_forward(dfe->samples, dfe->input, dfe->spectrum);
-    intake->kernels->multiply_conjugate((const float*)dfe->spectrum, (const float*)dfe->filter,
-                                        (float*)dfe->input, size);
+    dfe->resample->multiply_conjugate((const float*)dfe->spectrum, (const float*)dfe->filter,
+                                      (float*)dfe->input, size);
     for (int n = window; n < size; n++)
         dfe->input[n - window] += dfe->input[n];
     apgt_transform_inverse(dfe->symbols, dfe->input, dfe->forward);
@@ -101,9 +113,25 @@ void apgt_feedback_filter(apgt_feedback* dfe, const apgt_intake* intake, const a
 apgt_beliefs apgt_beliefs_take(apgt_pool* pool, const apgt_link_plan* plan, int count)
 {
     float complex* means = APGT_TAKE(pool, float complex, plan->span + count);
+    float* phases = APGT_TAKE(pool, float, plan->span + count + 1);
     return (apgt_beliefs){.soft = APGT_TAKE(pool, float complex, count),
                           .means = means ? means + plan->span : NULL,
-                          .variances = APGT_TAKE(pool, float, count)};
+                          .variances = APGT_TAKE(pool, float, count),
+                          .phases = phases ? phases + plan->span : NULL};
+}
+
+void apgt_beliefs_clear(apgt_beliefs beliefs, const apgt_link_plan* plan)
+{
+    apgt_clear_samples(beliefs.means - plan->span, plan->span);
+    memset(beliefs.phases - plan->span, 0, (plan->span + 1) * sizeof *beliefs.phases);
+}
+
+void apgt_beliefs_advance(apgt_beliefs beliefs, const apgt_link_plan* plan, int count, float angle)
+{
+    float complex* past = beliefs.means - plan->span;
+    memmove(past, past + count, plan->span * sizeof *past);
+    for (int n = -plan->span; n <= 0; n++)
+        beliefs.phases[n] = beliefs.phases[n + count] - angle;
 }
 
 static float distance(float complex a, float complex b)
@@ -150,11 +178,17 @@ double apgt_feedback_run(const apgt_feedback* dfe, apgt_beliefs beliefs, int fir
     enum { NEWEST = 4 };
     const int span = dfe->plan->span;
     const float precision = (float)(1 / error);
+    /* A Kalman filter at rest, whose variance is no more than that of a reading. */
+    const float noise = (float)dfe->error / 2,
+                spread = sqrtf(fminf((float)dfe->walk, noise) * noise);
+    float phase = beliefs.phases[first];
+    float complex back = CMPLXF(cosf(phase), -sinf(phase));
     double energy = 0;
     for (int n = first; n < end; n++) {
         const float complex* past = beliefs.means + n - span;
-        float complex soft = dfe->forward[n] - apgt_dot(APGT_COMPLEX, (const float*)dfe->feedback,
-                                                        (const float*)past, span - NEWEST);
+        float complex soft =
+            apgt_times(dfe->forward[n], back) -
+            apgt_dot(APGT_COMPLEX, (const float*)dfe->feedback, (const float*)past, span - NEWEST);
         for (int k = span - NEWEST; k < span; k++)
             soft -= apgt_times(dfe->feedback[k], past[k]);
         beliefs.soft[n] = soft;
@@ -162,6 +196,15 @@ double apgt_feedback_run(const apgt_feedback* dfe, apgt_beliefs beliefs, int fir
         beliefs.means[n] =
             known ? known[n - first] : decide(dfe->plan, soft, precision, beliefs.variances + n);
         energy += distance(soft, beliefs.means[n]) + beliefs.variances[n];
+        if (spread > 0) {
+            const float complex mean = beliefs.means[n];
+            const float pull = cimagf(apgt_times(soft, conjf(mean))) * spread /
+                               (spread * distance(mean, 0) + noise);
+            const float step = APGT_CLAMP(pull, -LARGEST_STEP, LARGEST_STEP);
+            phase += step;
+            back = apgt_times(back, CMPLXF(1 - step * step / 2, step * (step * step / 6 - 1)));
+        }
+        beliefs.phases[n + 1] = phase;
     }
     return energy;
 }

@@ -18,11 +18,13 @@ typedef struct {
     const apgt_link_plan* plan;
     const apgt_planar_kernels* planar;
     const apgt_spectrum_kernels* kernels;
+    const apgt_resample_kernels* resample;
     apgt_transform samples, symbols; /* of a window */
 
     float complex* filter;   /* the conjugate of the forward filter's spectrum */
     float complex* feedback; /* a span of taps, oldest symbol first */
     double error;            /* the power that it should leave on a symbol */
+    double walk;             /* the variance that its phase loop expects to gain in a symbol */
     float complex* forward;  /* the forward filter's output, for each symbol of the window */
 
     float complex *input, *spectrum;
@@ -34,6 +36,8 @@ typedef struct {
 typedef struct {
     float complex *soft, *means;
     float* variances;
+    float* phases; /* of the loop, before each symbol and after the last; with a span of earlier
+                      ones */
 } apgt_beliefs;
 
 void apgt_feedback_init(apgt_feedback* dfe, apgt_pool* pool, const apgt_link_plan* plan);
@@ -47,7 +51,16 @@ void apgt_feedback_design(apgt_feedback* dfe, const float complex* taps, double 
 void apgt_feedback_filter(apgt_feedback* dfe, const apgt_intake* intake, const apgt_tuning* tuning,
                           int64_t position);
 
+/* The same, on a window that is already in `input`. */
+void apgt_feedback_filter_input(apgt_feedback* dfe);
+
 apgt_beliefs apgt_beliefs_take(apgt_pool* pool, const apgt_link_plan* plan, int count);
+
+/* Forgets the earlier symbols. */
+void apgt_beliefs_clear(apgt_beliefs beliefs, const apgt_link_plan* plan);
+
+/* Makes so many symbols into earlier ones, and takes an angle off their phases. */
+void apgt_beliefs_advance(apgt_beliefs beliefs, const apgt_link_plan* plan, int count, float angle);
 
 /*
  * Equalizes the window's symbols from `first` up to `end`. They are `known`, from its start, or if

@@ -1,6 +1,8 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 #include "fit.h"
 
+#include "phase.h"
+
 #include <math.h>
 
 /* The pulse may be wider than it is thought to be, so its spectrum is taken as at least this. */
@@ -9,10 +11,14 @@ static const double LEAST_PULSE = 0.1;
 static const double LEAST_PRIOR = 0.05;
 /* A fit to few symbols leaves too little, so the noise is let fall only by this much a round. */
 static const double FASTEST_FALL = 3;
-static const double LEAST_NOISE = 1e-5;
+static const double LEAST_NOISE = 1e-6;
 /* The RMS carrier offset that is expected, in radians a symbol. */
 static const double USUAL_OFFSET = 2 * APGT_PI * 7e-4;
-enum { MOST_STEPS = 12 };
+/* A greater offset, or any error of the clock, is believed from this many times its variance. */
+static const double SIGNIFICANT = 9;
+/* While the noise is falling, rounds are added until it is this share of the margin. */
+static const double QUIET = 0.02;
+enum { MOST_STEPS = 12, MOST_ROUNDS = 16 };
 
 void apgt_tap_fit_init(apgt_tap_fit* fit, apgt_pool* pool, const apgt_link_plan* plan)
 {
@@ -28,10 +34,10 @@ void apgt_tap_fit_init(apgt_tap_fit* fit, apgt_pool* pool, const apgt_link_plan*
         *reals[i] = APGT_TAKE(pool, float, size);
 }
 
-void apgt_tap_fit_start(apgt_tap_fit* fit, const apgt_shape* shape)
+void apgt_tap_fit_start(apgt_tap_fit* fit, const apgt_shape* shape, double outside)
 {
     const apgt_link_plan* plan = fit->plan;
-    const int size = fit->transform.size, edge = APGT_EQUALIZER_MARGIN / 2 * plan->phases;
+    const int size = fit->transform.size, edge = APGT_EQUALIZER_MARGIN * plan->phases;
     apgt_shape_pulse(shape, fit->pulse, size);
     fit->pulse_energy = 0;
     for (int n = 0; n < size; n++) {
@@ -40,9 +46,15 @@ void apgt_tap_fit_start(apgt_tap_fit* fit, const apgt_shape* shape)
     }
     apgt_clear_samples(fit->gains, size);
     apgt_clear_samples(fit->taps, size);
-    const double prior = plan->phases / (fit->pulse_energy * plan->taps);
+    double total = 0;
+    for (int d = 0; d < plan->taps; d++) {
+        const int inside = APGT_MIN(d, plan->taps - 1 - d);
+        total += fit->priors[d] = (float)(inside >= edge       ? 1
+                                          : 2 * inside >= edge ? outside
+                                                               : outside / 16);
+    }
     for (int d = 0; d < plan->taps; d++)
-        fit->priors[d] = (float)(d < edge || d >= plan->taps - edge ? prior / 16 : prior);
+        fit->priors[d] *= (float)(plan->phases / (fit->pulse_energy * total));
     fit->noise = 1;
 }
 
@@ -141,30 +153,73 @@ static void shrink(apgt_tap_fit* fit, double energy)
     apgt_transform_inverse(fit->transform, fit->spectrum, fit->taps);
 }
 
-/* Takes the noise from the residual, and a Gauss-Newton step in the carrier's frequency. */
+/* Weighted sums for a straight line through errors of the phase or the timing. */
+typedef struct {
+    double weights[3], errors[2]; /* times each power of the time */
+} line;
+
+/* `slope` is how the sample changes with the quantity. */
+static void add_to_line(line* sums, double time, double weight, float complex error,
+                        float complex slope)
+{
+    const double energy = weight * apgt_power(slope);
+    const double pull = weight * crealf(apgt_times(error, conjf(slope)));
+    sums->weights[0] += energy;
+    sums->weights[1] += time * energy;
+    sums->weights[2] += time * time * energy;
+    sums->errors[0] += pull;
+    sums->errors[1] += time * pull;
+}
+
+/* Adds the line's slope to a rate. That shrinks to 0 under a prior of the usual variance, or of
+ * whatever more the rate shows beyond chance. */
+static double new_rate(const line* sums, double rate, double usual)
+{
+    const double middle = sums->weights[1] / sums->weights[0];
+    const double spread = sums->weights[2] - middle * sums->weights[1] + 1e-9;
+    rate += (sums->errors[1] - middle * sums->errors[0]) / spread;
+    const double variance = 1 / (2 * spread);
+    const double prior = rate * rate > SIGNIFICANT * variance ? fmax(rate * rate, usual) : usual;
+    return rate * prior / (prior + variance);
+}
+
+/* Takes the noise from the residual, and a Gauss-Newton step in the carrier and the clock. */
 static void refine(apgt_tap_fit* fit, apgt_tuning* tuning, int64_t position, int length)
 {
     const int phases = fit->plan->phases;
+    const float complex* model = fit->time;
     filter(fit, fit->gains, fit->sent, false, fit->time);
-    double excess = 0, total = 1e-100, energies[3] = {1e-100}, turns[2] = {0};
+    double excess = 0, total = 1e-100;
+    line carrier = {.weights = {1e-100}}, clock = carrier;
     for (int n = 0; n < length; n++) {
-        const float complex error = fit->samples[n] - fit->time[n];
+        const float complex error = fit->samples[n] - model[n];
         const double weight = fit->weights[n], time = (double)n / phases;
-        const double energy = weight * apgt_power(fit->time[n]);
-        const double turn = weight * cimagf(apgt_times(error, conjf(fit->time[n])));
         excess += weight * weight * (apgt_power(error) - fit->doubts[n]);
         total += weight * weight;
-        energies[0] += energy;
-        energies[1] += time * energy;
-        energies[2] += time * time * energy;
-        turns[0] += turn;
-        turns[1] += time * turn;
+        add_to_line(&carrier, time, weight, error, CMPLXF(-cimagf(model[n]), crealf(model[n])));
+        /* The derivative by a delay in symbols, from five points. */
+        if (phases > 1 && n >= 2 && n + 2 < length)
+            add_to_line(&clock, time, weight, error,
+                        (8 * (model[n - 1] - model[n + 1]) - (model[n - 2] - model[n + 2])) / 6);
     }
     fit->noise = fmax(fmax(excess / total, fit->noise / FASTEST_FALL), LEAST_NOISE);
-    const double middle = energies[1] / energies[0], prior = 1 / (2 * USUAL_OFFSET * USUAL_OFFSET);
-    const double change = (turns[1] - middle * turns[0] - prior * tuning->frequency) /
-                          (energies[2] - middle * energies[1] + prior);
-    apgt_tuning_retune(tuning, position + (int64_t)middle, change);
+    apgt_tuning_retune(tuning, position + (int64_t)(carrier.weights[1] / carrier.weights[0]),
+                       new_rate(&carrier, tuning->frequency, USUAL_OFFSET * USUAL_OFFSET) -
+                           tuning->frequency);
+    const double rate = new_rate(&clock, tuning->clock, 0);
+    tuning->clock = APGT_CLAMP(rate, -APGT_WORST_CLOCK / 2, APGT_WORST_CLOCK / 2);
+    tuning->lag = 0;
+}
+
+/* The fit finds the carrier by itself, so it takes only the wander about that from the loop. */
+static void detrend(float* phases, int count)
+{
+    line sums = {.weights = {0}};
+    for (int m = 0; m < count; m++)
+        add_to_line(&sums, m - (count - 1) / 2.0, 1, phases[m], 1);
+    for (int m = 0; m < count; m++)
+        phases[m] -= (float)(sums.errors[0] / count +
+                             sums.errors[1] / sums.weights[2] * (m - (count - 1) / 2.0));
 }
 
 void apgt_tap_fit_run(apgt_tap_fit* fit, const apgt_intake* intake, apgt_tuning* tuning,
@@ -180,8 +235,12 @@ void apgt_tap_fit_run(apgt_tap_fit* fit, const apgt_intake* intake, apgt_tuning*
     apgt_multiply(APGT_COMPLEX, (float*)fit->sent, (const float*)fit->sent, fit->pulse, size);
     const double sent = apgt_samples_energy(beliefs.means, count) * fit->pulse_energy;
 
+    detrend(beliefs.phases, count + 1);
+
     for (int round = 0; round < rounds; round++) {
         apgt_intake_read(intake, tuning, position, size / phases, fit->samples);
+        apgt_unturn(fit->samples, count + plan->span, phases, beliefs.phases,
+                    apgt_main_delay(plan, fit->taps), 0, count);
         find_doubts(fit, beliefs.variances, count, before);
         double weight = 0;
         for (int n = 0; n < size; n++) {
@@ -191,7 +250,10 @@ void apgt_tap_fit_run(apgt_tap_fit* fit, const apgt_intake* intake, apgt_tuning*
         const double energy = fit->energy = sent * weight / length + 1e-30;
         solve(fit, energy);
         shrink(fit, energy);
+        const double noise = fit->noise;
         refine(fit, tuning, position, length);
+        rounds += round == rounds - 1 && rounds < MOST_ROUNDS && fit->noise < noise / 2 &&
+                  fit->noise > QUIET * plan->margin;
     }
 }
 

@@ -25,12 +25,14 @@ typedef struct {
 
 void apgt_tap_fit_init(apgt_tap_fit* fit, apgt_pool* pool, const apgt_link_plan* plan);
 
-/* Starts from no taps, for samples with a power of 1. */
-void apgt_tap_fit_start(apgt_tap_fit* fit, const apgt_shape* shape);
+/* Starts from no taps, for samples with a power of 1. A path just outside the span is taken to
+ * have that share of the power of one within it. */
+void apgt_tap_fit_start(apgt_tap_fit* fit, const apgt_shape* shape, double outside);
 
 /*
- * Refits so many times to `count` symbols, the first of which has its first tap at that position.
- * Earlier symbols are unknown, with the power `before`. It corrects the tuning's frequency too.
+ * Refits at least so many times to `count` symbols, the first of which has its first tap at that
+ * position. Earlier symbols are unknown, with the power `before`. It corrects the tuning's carrier
+ * and clock too.
  */
 void apgt_tap_fit_run(apgt_tap_fit* fit, const apgt_intake* intake, apgt_tuning* tuning,
                       int64_t position, apgt_beliefs beliefs, int count, double before, int rounds);

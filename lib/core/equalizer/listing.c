@@ -6,6 +6,8 @@
 
 /* The taps start on a multiple of this many symbols, so that a plot's axis seldom moves. */
 enum { ALIGNMENT = 2 * APGT_EQUALIZER_MARGIN };
+/* A path that is further under the strongest may be no more than an error of the pulse. */
+static const double RANGE_DB = 45;
 
 /* From the equalizer's own taps to the user's, at the middle of the hop in hand. */
 static double complex gain_of(const apgt_equalizer* equalizer)
@@ -32,9 +34,9 @@ static double complex tap_at(const apgt_equalizer* equalizer, int delay)
     const apgt_link_plan* plan = &equalizer->plan;
     if (delay < 0 || delay >= plan->span * plan->sps)
         return 0;
-    if (plan->sps == plan->phases)
+    if (plan->sps == plan->phases && equalizer->tuning.lag == 0)
         return equalizer->channel.taps[delay];
-    const double time = (double)delay / plan->sps;
+    const double time = (double)delay / plan->sps - equalizer->tuning.lag;
     const int middle = (int)(2 * time), reach = 2 * APGT_DECIMATOR_REACH;
     double complex sum = 0;
     for (int d = APGT_MAX(middle - reach, 0); d <= APGT_MIN(middle + reach, plan->taps - 1); d++)
@@ -63,16 +65,23 @@ int apgt_equalizer_paths(const apgt_equalizer* equalizer, apgt_path* paths, int 
     /* The pulse's spectrum has a mean power of 1 / phases. */
     const double complex scale = gain_of(equalizer) * sqrt(plan->sps) / plan->phases;
     const int count = apgt_ofdm_paths(equalizer->channel.ofdm, paths, capacity);
-    for (apgt_path* path = paths; path < paths + count; path++) {
+    double strongest = -INFINITY;
+    for (int k = 0; k < count; k++)
+        strongest = fmax(strongest, paths[k].power_db);
+    int kept = 0;
+    for (const apgt_path* path = paths; path < paths + count; path++) {
+        if (path->power_db < strongest - RANGE_DB)
+            continue;
         const double complex gain = scale * CMPLX(path->gain[0], path->gain[1]);
-        *path =
-            (apgt_path){.delay = path->delay * plan->sps / plan->phases + first_delay(equalizer),
+        paths[kept++] =
+            (apgt_path){.delay = path->delay * plan->sps / plan->phases + first_delay(equalizer) +
+                                 equalizer->tuning.lag * plan->sps,
                         .gain = {creal(gain), cimag(gain)},
                         .power_db = 10 * log10(apgt_power(gain)),
                         .doppler = path->doppler / (plan->hop * plan->sps),
                         .id = path->id};
     }
-    return count;
+    return kept;
 }
 
 apgt_equalizer_status apgt_equalizer_get_status(const apgt_equalizer* equalizer)

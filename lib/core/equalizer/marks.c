@@ -3,8 +3,9 @@
 
 #include <math.h>
 
-/* Over more symbols than this, a carrier offset would spoil the correlation. */
-enum { LONGEST_PATTERN = 256, BLOCK = 32, FOUND = 0x80 };
+/* Over more symbols than this, a carrier offset would spoil the correlation. The turns of fewer
+ * than the last would too often match by chance. */
+enum { LONGEST_PATTERN = 256, BLOCK = 32, SHORTEST_TURNS = 24, FOUND = 0x80 };
 /* The log of the odds against a peak by chance. Each one costs a fit, so a longer training, which
  * can spare it, needs more. */
 static const double LEAST_EVIDENCE = 8, EVIDENCE_PER_SYMBOL = 1.0 / 32;
@@ -20,11 +21,14 @@ void apgt_marks_init(apgt_marks* marks, apgt_pool* pool, const apgt_intake* inta
         .finding = finding,
         .length = length,
         .pattern = APGT_TAKE(pool, float complex, length),
-        .samples = APGT_TAKE(pool, float complex, 2 * room),
+        .samples = APGT_TAKE(pool, float complex, 3 * room),
+        .turns = APGT_TAKE(pool, float complex, length),
         .threshold = -expm1(-(LEAST_EVIDENCE + EVIDENCE_PER_SYMBOL * length) / (length - 1))};
     const double size = sqrt(apgt_samples_energy(plan->training, length));
     for (int m = 0; !pool->failed && m < length; m++)
         marks->pattern[m] = plan->training[m] / (float)size;
+    for (int m = 1; !pool->failed && m < length; m++)
+        marks->turns[m] = marks->pattern[m] * conjf(marks->pattern[m - 1]) * sqrtf((float)length);
 }
 
 static uint8_t* slot_of(const apgt_marks* marks, int64_t position)
@@ -38,22 +42,39 @@ void apgt_marks_add(apgt_marks* marks, int64_t position, int sample)
         *slot_of(marks, position) = (uint8_t)(sample + 1);
 }
 
+/* The share of the samples' energy that a pattern of energy 1 explains. */
+static double likeness(const float complex* samples, const float complex* pattern, int count)
+{
+    return apgt_power(apgt_samples_product(samples, pattern, count)) /
+           (apgt_samples_energy(samples, count) + 1e-100);
+}
+
 static void search_block(apgt_marks* marks)
 {
     const apgt_link_plan* plan = marks->intake->plan;
     const int count = apgt_round_up(marks->length, BLOCK) + BLOCK, phases = plan->phases;
     float complex* apart = marks->samples + count * phases;
-    apgt_intake_read(marks->intake, &(apgt_tuning){.gain = 1, .loudest = INFINITY}, marks->searched,
-                     count, marks->samples);
+    apgt_intake_read(marks->intake,
+                     &(apgt_tuning){.gain = 1,
+                                    .position = marks->searched,
+                                    .frequency = marks->locked ? marks->frequency : 0,
+                                    .loudest = INFINITY},
+                     marks->searched, count, marks->samples);
     for (int m = 0; m < count; m++)
         for (int phase = 0; phase < phases; phase++)
             apart[phase * count + m] = marks->samples[m * phases + phase];
+    const bool turning = !marks->locked && marks->length >= SHORTEST_TURNS;
+    float complex* turns = apart + count * phases;
+    const float scale = (float)(1 / (apgt_samples_energy(apart, count * phases) + 1e-30));
+    for (int n = 1; turning && n < count * phases; n++)
+        turns[n] = apgt_times(apart[n], scale * conjf(apart[n - 1]));
     for (int m = 0; m < BLOCK; m++, marks->searched++) {
         for (int phase = 0; phase < phases; phase++) {
-            const float complex* part = apart + phase * count + m;
-            const double height =
-                apgt_power(apgt_samples_product(part, marks->pattern, marks->length)) /
-                (apgt_samples_energy(part, marks->length) + 1e-100);
+            const int at = phase * count + m;
+            double height = likeness(apart + at, marks->pattern, marks->length);
+            if (turning)
+                height =
+                    fmax(height, likeness(turns + at + 1, marks->turns + 1, marks->length - 1));
             if (height > fmax(marks->threshold, marks->peak_height)) {
                 marks->peak = marks->searched;
                 marks->peak_height = height;

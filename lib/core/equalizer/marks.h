@@ -16,9 +16,12 @@ typedef struct {
     int64_t cursor; /* earlier marks have been taken */
 
     bool finding;
+    bool locked; /* the carrier is known, and is this, in radians a symbol */
+    double frequency;
     int length; /* of the part of the training that is searched for */
     float complex *pattern, *samples;
-    double threshold; /* on the share of the samples' energy that it explains */
+    float complex* turns; /* of the pattern from each symbol to the next, which no carrier hides */
+    double threshold;     /* on the share of the samples' energy that it explains */
     int64_t searched;
     int64_t peak; /* the best place lately, which is marked once nothing better follows */
     double peak_height;

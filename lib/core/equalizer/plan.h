@@ -16,6 +16,7 @@ typedef struct {
     int hop;      /* between two estimates of the channel */
     int sounding; /* the most that a first estimate is fitted to */
     int window;   /* that the forward filter sees */
+    int lookback; /* before a training, that it may still change */
 
     /* Divided by `scale`, which gives the points a power of 1. */
     float complex *points, *training;
@@ -52,6 +53,27 @@ static inline void apgt_transform_inverse(apgt_transform transform, const float 
 static inline void apgt_clear_samples(float complex* samples, int count)
 {
     memset(samples, 0, count * sizeof *samples);
+}
+
+static inline void apgt_reverse_samples(float complex* samples, int count)
+{
+    for (int n = 0; n < count / 2; n++) {
+        const float complex first = samples[n];
+        samples[n] = samples[count - 1 - n];
+        samples[count - 1 - n] = first;
+    }
+}
+
+/* The symbol in which the strongest of a channel's taps lies. */
+static inline int apgt_main_delay(const apgt_link_plan* plan, const float complex* taps)
+{
+    int best = 0;
+    double most = 0;
+    for (int d = 0; d < plan->taps; d++) {
+        best = apgt_power(taps[d]) > most ? d : best;
+        most = APGT_MAX(apgt_power(taps[d]), most);
+    }
+    return best / plan->phases;
 }
 
 static inline double apgt_samples_energy(const float complex* samples, int count)

@@ -59,12 +59,18 @@ void apgt_shape_pulse(const apgt_shape* shape, float* out, int size)
     }
 }
 
-void apgt_shape_noise_precision(const apgt_shape* shape, float* out, int size)
+void apgt_shape_noise_precision(const apgt_shape* shape, double share, float* out, int size)
 {
+    double ripple = 1e-100;
+    for (int k = 0; k < APGT_NOISE_KNOTS; k++)
+        ripple += (shape->noise[k] - 1) * (shape->noise[k] - 1) / APGT_NOISE_KNOTS;
+    /* As much ripple as this is chance. */
+    share *= fmax(1 - 1.5 * APGT_NOISE_KNOTS / shape->noise_samples / ripple, 0);
     const int run = size / APGT_NOISE_KNOTS;
     for (int k = 0; k < APGT_NOISE_KNOTS; k++) {
-        const float low = (float)fmax(shape->noise[k], LEAST_NOISE);
-        const float rise = ((float)fmax(shape->noise[k + 1], LEAST_NOISE) - low) / (float)run;
+        const float low = (float)fmax(1 + share * (shape->noise[k] - 1), LEAST_NOISE);
+        const float rise =
+            ((float)fmax(1 + share * (shape->noise[k + 1] - 1), LEAST_NOISE) - low) / (float)run;
         for (int n = 0; n < run; n++)
             out[k * run + n] = 1 / (low + rise * (float)n);
     }

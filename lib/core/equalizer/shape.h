@@ -24,9 +24,9 @@ typedef struct {
 
 void apgt_shape_reset(apgt_shape* shape, int phases);
 
-/* These write a value for each bin of an FFT of that size. */
+/* These write a value for each bin of an FFT of that size. `share` is of the noise's colour. */
 void apgt_shape_pulse(const apgt_shape* shape, float* out, int size);
-void apgt_shape_noise_precision(const apgt_shape* shape, float* out, int size);
+void apgt_shape_noise_precision(const apgt_shape* shape, double share, float* out, int size);
 
 /* `errors` is what the pulse times `paths` leaves of a measured response, with that precision. */
 void apgt_shape_learn_pulse(apgt_shape* shape, const float complex* paths,

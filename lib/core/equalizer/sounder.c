@@ -3,8 +3,10 @@
 
 #include <math.h>
 
-/* The carrier offsets that are tried, in radians a symbol each way. */
-static const double WIDEST_OFFSET = 2 * APGT_PI * 2e-3;
+/* The carrier offsets that are tried, in radians a symbol each way. Those beyond the usual are
+ * many, so they must score this many times as much, and more by the chance of one delay. */
+static const double WIDEST_OFFSET = 2 * APGT_PI * 0.055, USUAL_OFFSET = 2 * APGT_PI * 2e-3;
+static const double FAR_PRICE = 1.3;
 /* A delay counts by what its correlation has beyond this many times the mean that chance gives. */
 static const double CHANCE = 5;
 /* A sample with this many times the mean power is a spike. */
@@ -14,6 +16,8 @@ enum { FIRST_ROUNDS = 5, LATER_ROUNDS = 2 };
 /* Symbols over which the end of a burst shows, and the share of its power that is then left. */
 enum { ENDING = 12 };
 static const double ENDED = 0.25;
+/* The power of a path outside the span, where the mark is trusted. */
+static const double UNLIKELY_OUTSIDE = 0.003;
 
 void apgt_sounder_init(apgt_sounder* sounder, apgt_pool* pool, const apgt_link_plan* plan,
                        const apgt_intake* intake)
@@ -91,14 +95,16 @@ static void scan(apgt_sounder* sounder, apgt_tuning* tuning, int64_t position)
     const double step = APGT_PI / 2 / sounder->length;
     const int reach = (int)(WIDEST_OFFSET / step);
     apgt_tuning tried = *tuning;
-    double most = -1;
+    double most = -1, least = 0;
     for (int i = 0; i <= 2 * reach; i++) {
         tried.frequency = step * (i % 2 ? -(i + 1) / 2 : i / 2);
+        if (least == 0 && fabs(tried.frequency) > USUAL_OFFSET)
+            least = FAR_PRICE * most + CHANCE;
         correlate(sounder, &tried, position);
         double total = 0;
         for (int d = 0; d < delays; d++)
             total += fmax(apgt_power(sounder->correlation[d]) - CHANCE, 0);
-        if (total <= most)
+        if (total <= most || total < least)
             continue;
         most = total;
         *tuning = tried;
@@ -139,14 +145,6 @@ static int burst_length(const apgt_sounder* sounder, int first, int most)
     return length;
 }
 
-static int strongest_symbol(const apgt_tap_fit* fit)
-{
-    int best = 0;
-    for (int d = 0; d < fit->plan->taps; d++)
-        best = apgt_power(fit->taps[d]) > apgt_power(fit->taps[best]) ? d : best;
-    return best / fit->plan->phases;
-}
-
 /* Equalizes so many symbols with the fit as it stands. */
 static void decide(apgt_sounder* sounder, const apgt_shape* shape, apgt_sounding* found, int count)
 {
@@ -156,6 +154,7 @@ static void decide(apgt_sounder* sounder, const apgt_shape* shape, apgt_sounding
     const double excess = 1 + fmin(fit->unknowns / found->symbols, 1);
     apgt_feedback_design(dfe, fit->taps, excess * fit->noise, shape);
     apgt_feedback_filter(dfe, sounder->intake, &found->tuning, found->position);
+    sounder->beliefs.phases[0] = 0;
     /* The first symbols have the echoes of earlier ones in them. */
     apgt_feedback_run(dfe, sounder->beliefs, 0, known / 4, sounder->plan->training, 1);
     const int judged = known - known / 4;
@@ -172,7 +171,7 @@ static void decide(apgt_sounder* sounder, const apgt_shape* shape, apgt_sounding
 
 /* Fits the span that begins `first` symbols after that position. */
 static void fit_span(apgt_sounder* sounder, const apgt_shape* shape, int64_t start, int first,
-                     int room, apgt_sounding* found)
+                     int room, double outside, apgt_sounding* found)
 {
     const apgt_link_plan* plan = sounder->plan;
     const int known = sounder->length;
@@ -184,11 +183,12 @@ static void fit_span(apgt_sounder* sounder, const apgt_shape* shape, int64_t sta
     apgt_tap_fit* fit = &sounder->fit;
     memcpy(sounder->beliefs.means, plan->training, known * sizeof *plan->training);
     memset(sounder->beliefs.variances, 0, known * sizeof(float));
-    apgt_tap_fit_start(fit, shape);
+    memset(sounder->beliefs.phases, 0, (known + 1) * sizeof(float));
+    apgt_tap_fit_start(fit, shape, outside);
     apgt_tap_fit_run(fit, sounder->intake, &found->tuning, found->position, sounder->beliefs, known,
                      before, FIRST_ROUNDS);
-    const int end =
-        burst_length(sounder, first + strongest_symbol(fit), APGT_MIN(room, plan->sounding));
+    const int end = burst_length(sounder, first + apgt_main_delay(plan, fit->taps),
+                                 APGT_MIN(room, plan->sounding));
     /* Each fit is good for the decisions on about half as many symbols again. */
     for (int repeats = 0; end > known && repeats < 2; repeats += found->symbols == end) {
         decide(sounder, shape, found, APGT_MIN(found->symbols * 3 / 2 + 4, end));
@@ -218,9 +218,21 @@ apgt_sounding apgt_sounder_run(apgt_sounder* sounder, const apgt_shape* shape, i
         found.tuning.gain /= sqrt(power);
         found.tuning.loudest = SPIKE;
     }
+    const apgt_sounding unfitted = found;
     scan(sounder, &found.tuning, start);
+    const apgt_sounding scanned = found;
     const int first = place_span(sounder, span - APGT_EQUALIZER_MARGIN, exact);
-    fit_span(sounder, shape, start, first, room, &found);
+    fit_span(sounder, shape, start, first, room, 1, &found);
+    /* A short training may need to be told that the paths lie where the mark says. */
+    if (exact && known < span + APGT_EQUALIZER_MARGIN && found.data_error > plan->margin / 5) {
+        apgt_sounding again = unfitted;
+        fit_span(sounder, shape, start, span - APGT_EQUALIZER_MARGIN, room, UNLIKELY_OUTSIDE,
+                 &again);
+        if (again.data_error + again.training_error < found.data_error + found.training_error)
+            return again;
+        found = scanned;
+        fit_span(sounder, shape, start, first, room, 1, &found);
+    }
 
     /* With the strong paths taken out, weak ones may show beside the span. */
     apgt_tap_fit_evidence(&sounder->fit, -first * plan->phases, sounder->scores, 2 * plan->taps);
@@ -228,6 +240,6 @@ apgt_sounding apgt_sounder_run(apgt_sounder* sounder, const apgt_shape* shape, i
         sounder->scores[d] = (float)fmax(sounder->scores[d] - 2 * CHANCE, 0);
     const int better = place_span(sounder, first, true);
     if (better != first && found.training_error < 1)
-        fit_span(sounder, shape, start, better, room, &found);
+        fit_span(sounder, shape, start, better, room, 1, &found);
     return found;
 }

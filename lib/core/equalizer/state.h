@@ -7,6 +7,7 @@
 
 #include "channel.h"
 #include "marks.h"
+#include "phase.h"
 #include "sounder.h"
 
 /* A training that is coming. */
@@ -15,6 +16,7 @@ typedef struct {
     apgt_mark mark;
     int64_t start; /* the label that it has if the channel goes on, and otherwise the mark's */
     double error;  /* the power that the channel leaves on it */
+    bool slipped;  /* it has shown that the decisions before it were turned */
     bool awaited;  /* it comes when earlier ones have led one to expect it */
 } apgt_training;
 
@@ -29,13 +31,18 @@ struct apgt_equalizer {
     apgt_link_channel channel;
     apgt_feedback dfe;
     apgt_tuning tuning;
+    apgt_phase_noise phase_noise;
     apgt_beliefs beliefs; /* of the hop in hand */
     float complex *designed, *trial;
+    float complex* earlier; /* scratch for lookback.c, as is the next */
+    bool* gaps;
     double designed_noise;
 
     bool active; /* there is a channel */
     bool derailed, silent;
-    int bad_run; /* the symbols of bad hops lately, less those of good ones */
+    int bad_run;      /* the symbols of bad hops lately, less those of good ones */
+    int64_t last_bad; /* the label after the last bad hop */
+    double slips;     /* how many the phase loop is expected to have had since the last training */
     int silent_run;
     bool interrupted; /* there has been silence since the last training */
     double error;     /* the power that is lately left on a symbol */
@@ -55,6 +62,7 @@ struct apgt_equalizer {
 
     /* The output, by label, for as many symbols as the intake has. */
     float complex* outputs;
+    float* costs; /* see apgt_symbol_cost */
     uint8_t* flags;
     int64_t written, given;
     int latency;

@@ -11,6 +11,8 @@ static const double LEAST_EVIDENCE = 4, MATCH_EVIDENCE = 5, STRONG_EVIDENCE = 20
 static const double SLIP_EVIDENCE = 6;
 /* Radians of standard deviation, up to which a predicted slip tells its whole turns. */
 static const double SLOPE_DOUBT = 1;
+/* The standard deviations from which a slope shows a false carrier, however imprecise it is. */
+static const double EVIDENT_SLOPE = 2.5;
 /* Trainings that the slope of the phase is averaged over. */
 enum { SLOPE_MEMORY = 6 };
 /* An error is as usual up to this many times the usual power. */
@@ -65,35 +67,41 @@ void apgt_training_await(apgt_equalizer* equalizer, int first)
         !mark.found || llabs(coming->start - apgt_training_expected(equalizer, coming->start)) <= 1;
 }
 
-/* Returns the power of the error of the training, once it is turned back by `angle`. */
-static double try_channel(apgt_equalizer* equalizer, int first, int count, double* angle)
-{
-    const apgt_beliefs beliefs = equalizer->beliefs;
-    const float complex *training = equalizer->plan.training, *soft = beliefs.soft + first;
-    /* The output without the training's own feedback, and then what that should be. */
-    float complex *seen = equalizer->trial, *wanted = seen + count;
-    apgt_clear_samples(wanted, count);
-    apgt_feedback_run(&equalizer->dfe, beliefs, first, first + count, wanted, 1);
-    memcpy(seen, soft, count * sizeof *soft);
-    const double error =
-        apgt_feedback_run(&equalizer->dfe, beliefs, first, first + count, training, 1);
-    for (int n = 0; n < count; n++)
-        wanted[n] = training[n] + seen[n] - soft[n];
-    const double complex product = apgt_samples_product(seen, wanted, count);
-    const double turned = fmax(error - 2 * (cabs(product) - creal(product)), 0);
-    const bool slipped = (error - turned) * count > SLIP_EVIDENCE * turned;
-    *angle = slipped ? carg(product) : 0;
-    return (slipped ? turned : error) / count;
-}
-
 static void turn(apgt_equalizer* equalizer, int first, double angle)
 {
     const float complex back = cexp(-I * angle);
     equalizer->tuning.phase += angle;
     for (int n = -equalizer->plan.span; n < first; n++)
         equalizer->beliefs.means[n] *= back;
-    for (int n = first; n < equalizer->plan.hop; n++)
+    for (int n = first; n < equalizer->plan.hop + APGT_LONGEST_TRIAL; n++)
         equalizer->dfe.forward[n] *= back;
+}
+
+/* Returns the power of the error of the training, once it is turned back by `angle`. */
+static double try_channel(apgt_equalizer* equalizer, int first, int count, double* angle)
+{
+    const apgt_beliefs beliefs = equalizer->beliefs;
+    const apgt_feedback* dfe = &equalizer->dfe;
+    apgt_feedback still = *dfe;
+    still.walk = 0;
+    const float complex *training = equalizer->plan.training, *soft = beliefs.soft + first;
+    /* The output without the training's own feedback, and then what that should be. */
+    float complex *seen = equalizer->trial, *wanted = seen + count;
+    apgt_clear_samples(wanted, count);
+    apgt_feedback_run(&still, beliefs, first, first + count, wanted, 1);
+    memcpy(seen, soft, count * sizeof *soft);
+    apgt_feedback_run(&still, beliefs, first, first + count, training, 1);
+    for (int n = 0; n < count; n++)
+        wanted[n] = training[n] + seen[n] - soft[n];
+    *angle = carg(apgt_samples_product(seen, wanted, count));
+
+    const double error = apgt_feedback_run(dfe, beliefs, first, first + count, training, 1);
+    turn(equalizer, first, *angle);
+    const double turned = apgt_feedback_run(dfe, beliefs, first, first + count, training, 1);
+    turn(equalizer, first, -*angle);
+    const bool slipped = (error - turned) * count > SLIP_EVIDENCE * turned;
+    *angle = slipped ? *angle : 0;
+    return (slipped ? turned : error) / count;
 }
 
 /* Notes that the symbols from that label on match the training. A short one also occurs by chance,
@@ -155,6 +163,7 @@ static apgt_sounding sound(apgt_equalizer* equalizer)
     const int room =
         apgt_marks_room(&equalizer->marks, mark.position,
                         APGT_MAX(equalizer->sounder.length, plan->span), plan->sounding);
+    equalizer->sounder.dfe.walk = apgt_phase_noise_walk(&equalizer->phase_noise, 0);
     return apgt_sounder_run(&equalizer->sounder, &equalizer->channel.shape, mark.position,
                             !mark.found, room);
 }
@@ -169,8 +178,10 @@ static double unwrap(apgt_equalizer* equalizer, double angle, double symbols)
     equalizer->slope += (slope - equalizer->slope) / equalizer->slopes;
     const double deviation = sqrt(equalizer->dfe.error / (half * equalizer->slopes)) / half;
     const double expected = equalizer->slope * symbols;
-    return deviation * symbols < SLOPE_DOUBT ? expected + remainder(angle - expected, 2 * APGT_PI)
-                                             : angle;
+    const bool evident = equalizer->derailed && fabs(equalizer->slope) > EVIDENT_SLOPE * deviation;
+    return deviation * symbols < SLOPE_DOUBT || evident
+               ? expected + remainder(angle - expected, 2 * APGT_PI)
+               : angle;
 }
 
 /* Puts right what the training has shown of the channel's errors. */
@@ -223,5 +234,6 @@ apgt_training_verdict apgt_training_judge(apgt_equalizer* equalizer, int first,
         return APGT_TRAINING_ABSENT;
     correct(equalizer, first, error, angle);
     equalizer->coming.error = error;
+    equalizer->coming.slipped = angle * angle > plan->margin / 2;
     return APGT_TRAINING_CONTINUES;
 }

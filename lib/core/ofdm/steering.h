@@ -39,12 +39,12 @@ static inline void apgt_ofdm_delay(apgt_ofdm* ofdm, double samples)
     ofdm->sync.timing.value += samples;
 }
 
-/* Returns the carrier offset in radians a symbol, which the caller takes out from the end of the
- * last symbol on. */
-static inline double apgt_ofdm_take_offset(apgt_ofdm* ofdm)
+/* Returns the rate of the phase or the timing, which the caller takes out from the end of the last
+ * symbol on. */
+static inline double apgt_sync_take_rate(apgt_sync_axis* axis)
 {
-    const double rate = ofdm->sync.phase.rate;
-    ofdm->sync.phase.value += rate / 2;
-    ofdm->sync.phase.rate = 0;
+    const double rate = axis->rate;
+    axis->value += rate / 2;
+    axis->rate = 0;
     return rate;
 }

@@ -170,6 +170,7 @@ APGT_TEST(bad_arguments_are_named)
         {"num_taps is 8193; it must be from 1 to 8192", [](auto& c) { c.num_taps = 8193; }},
         {"the length of the training sequence is 6", [](auto& c) { c.training_length = 6; }},
         {"the number of constellation points is 1", [](auto& c) { c.point_count = 1; }},
+        {"lookback is 4097", [](auto& c) { c.lookback = 4097; }},
         {"points is NULL", [](auto& c) { c.points = nullptr; }},
         {"the training sequence", [&](auto& c) { c.training = broken.data(); }},
         {"the power of the training's start", [&](auto& c) { c.training = zeros.data(); }},

@@ -20,7 +20,9 @@ training_sequence: the known symbols, 7 or more.
 training_start_tag: the key of a tag on the sample where the first training symbol arrives, for a
     path of delay 0; empty to search for the sequence instead.
 sample_rate: of the input; sets the units of paths(), which at 1 are samples.
-report_interval: samples between the PDUs on port 'report', in whole symbols; 0 for none.)";
+report_interval: samples between the PDUs on port 'report', in whole symbols; 0 for none.
+lookback: symbols before a training that it also decodes, which add to the latency; -1 for 256 if
+    the training has up to 64 symbols, and otherwise 0.)";
 
 samples<gr_complex> equalize(block& self, const py::object& received,
                              const std::vector<size_t>& training_starts)
@@ -49,7 +51,8 @@ void bind_equalizer(py::module& module)
     bind_receiver(bound)
         .def(py::init(&block::make), py::arg("num_taps"), py::arg("constellation"), py::arg("sps"),
              py::arg("training_sequence"), py::arg("training_start_tag") = "",
-             py::arg("sample_rate") = 1.0, py::arg("report_interval") = 8192)
+             py::arg("sample_rate") = 1.0, py::arg("report_interval") = 8192,
+             py::arg("lookback") = -1)
         .def("sps", &block::sps, "Samples per symbol.")
         .def("latency", &block::latency, "The symbols by which the output trails the input.")
         .def("taps", &block::taps, without_gil(),
