@@ -17,7 +17,7 @@ void apgt_hyperslabs_init(apgt_hyperslabs* slabs, const apgt_learner* learner, a
 void apgt_hyperslabs_residuals(apgt_hyperslabs* slabs, apgt_learner* learner,
                                const apgt_entries* support)
 {
-    apgt_window* window = &learner->window;
+    apgt_row_window* window = &learner->window;
     apgt_window_predict(window, support, slabs->errors, window->used);
     learner->dense->add_scaled(learner->type, slabs->errors, window->received.newest, -1,
                                window->used);
@@ -26,7 +26,7 @@ void apgt_hyperslabs_residuals(apgt_hyperslabs* slabs, apgt_learner* learner,
 int apgt_hyperslabs_find_active(apgt_hyperslabs* slabs, const apgt_learner* learner)
 {
     const apgt_sample_type type = learner->type;
-    const apgt_window* window = &learner->window;
+    const apgt_row_window* window = &learner->window;
     const double* weights = learner->config->weights;
     const float epsilon = (float)learner->config->epsilon;
     apgt_powers(type, slabs->errors, slabs->powers, window->used);

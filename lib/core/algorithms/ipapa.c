@@ -96,7 +96,7 @@ static void learn(apgt_learner* learner)
 {
     ipapa_state* self = learner->state;
     const apgt_sample_type type = learner->type;
-    apgt_window* window = &learner->window;
+    apgt_row_window* window = &learner->window;
     const bool set_membership = learner->config->epsilon > 0;
     const float excess =
         set_membership ? 1 - (float)learner->config->epsilon / cabsf(learner->error) : 1;

@@ -81,7 +81,7 @@ void apgt_search_free(apgt_search* search)
 void apgt_search_restart(apgt_search* search, int64_t since)
 {
     for (int i = 0; i < APGT_SEARCH_SCANS; i++)
-        search->scans[i] = (apgt_scan){0};
+        search->scans[i] = (apgt_tile_scan){0};
     search->since = since;
     search->spent = search->level = 0;
     search->level_time = 0;
@@ -160,7 +160,7 @@ static apgt_correlator* correlator_of(apgt_search* search, int kind)
 /* The tile that a scan is to try next, but for its snippet's time. */
 static apgt_tile next_tile(apgt_search* search, int kind, const apgt_search_range* range)
 {
-    apgt_scan* scan = &search->scans[kind];
+    apgt_tile_scan* scan = &search->scans[kind];
     const carriers carriers = SCANS[kind].carriers;
     /* A deep tile looks no further than the others do. */
     const int widest = apgt_round_up(APGT_MAX(2 * range->reach, APGT_TILE_SIZE - BRIEF), 8);
@@ -192,7 +192,7 @@ bool apgt_search_next(apgt_search* search, const apgt_views* views, const apgt_s
     apgt_views fresh = *views;
     fresh.received.start = APGT_MAX(fresh.received.start, search->since);
     for (int i = 0; i < APGT_SEARCH_SCANS; i++) {
-        apgt_scan* scan = &search->scans[i];
+        apgt_tile_scan* scan = &search->scans[i];
         const bool near = SCANS[i].carriers == EXPECTED || SCANS[i].carriers == NEAR;
         const bool deep = SCANS[i].snippet == DEEP;
         while (scan->credit > 0 && (near || deep || count_rings(range, RING_WIDTH) > 1)) {

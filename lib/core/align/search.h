@@ -18,11 +18,11 @@ typedef struct {
     int turn; /* 0 is the tile at the center, and then they alternate sides */
     int passes;
     double credit; /* transforms that may be spent */
-} apgt_scan;
+} apgt_tile_scan;
 
 typedef struct {
     apgt_correlator correlator, deep;
-    apgt_scan scans[APGT_SEARCH_SCANS];
+    apgt_tile_scan scans[APGT_SEARCH_SCANS];
     int64_t since; /* received samples before this time are from an alignment that has gone */
     double spent;  /* transforms since then, on near carriers */
     double level;  /* the reference's power when it is sending */

@@ -11,7 +11,7 @@ typedef struct {
     apgt_sample_type type;
     int length;
     float* taps; /* in the basis, as the window's rows are; padded */
-    apgt_window window;
+    apgt_row_window window;
     apgt_scalar error; /* of the newest observation, before the update */
     const apgt_dense_kernels* dense;
     void* state; /* the algorithm's own */

@@ -12,7 +12,7 @@ static size_t stride_for(apgt_sample_type type, int length)
     return apgt_round_up(length * (int)type, APGT_ROW_PADDING) | APGT_ROW_PADDING;
 }
 
-static void take_rows(apgt_window* window, apgt_pool* pool)
+static void take_rows(apgt_row_window* window, apgt_pool* pool)
 {
     window->row_stride = stride_for(window->type, window->length);
     window->rows = apgt_take_samples(pool, APGT_REAL, window->depth * window->row_stride);
@@ -25,28 +25,28 @@ static void take_rows(apgt_window* window, apgt_pool* pool)
     window->column_times = APGT_TAKE(pool, int64_t, window->length);
 }
 
-void apgt_window_init(apgt_window* window, apgt_pool* pool, apgt_sample_type type, int length,
+void apgt_window_init(apgt_row_window* window, apgt_pool* pool, apgt_sample_type type, int length,
                       int depth, bool sensing_vectors, apgt_basis* basis)
 {
-    *window = (apgt_window){.type = type,
-                            .length = length,
-                            .depth = depth,
-                            .used = depth,
-                            .sensing_vectors = sensing_vectors,
-                            .basis = basis,
-                            .kernels = APGT_KERNELS(row),
-                            .last_usable = -depth,
-                            .received = apgt_latest_take(pool, type, depth),
-                            .inverse_energies = apgt_latest_take(pool, APGT_REAL, depth)};
+    *window = (apgt_row_window){.type = type,
+                                .length = length,
+                                .depth = depth,
+                                .used = depth,
+                                .sensing_vectors = sensing_vectors,
+                                .basis = basis,
+                                .kernels = APGT_KERNELS(row),
+                                .last_usable = -depth,
+                                .received = apgt_latest_take(pool, type, depth),
+                                .inverse_energies = apgt_latest_take(pool, APGT_REAL, depth)};
     if (!sensing_vectors)
         apgt_delay_line_init(&window->line, pool, type, length, basis ? 1 : depth);
     if (sensing_vectors || basis)
         take_rows(window, pool);
 }
 
-void apgt_window_release(apgt_window* window) { apgt_delay_line_release(&window->line); }
+void apgt_window_release(apgt_row_window* window) { apgt_delay_line_release(&window->line); }
 
-void apgt_window_clear(apgt_window* window)
+void apgt_window_clear(apgt_row_window* window)
 {
     /* At creation this also maps the pages, which would otherwise stall the first samples. */
     if (window->rows)
@@ -61,7 +61,7 @@ void apgt_window_clear(apgt_window* window)
     window->tainted = 0;
 }
 
-void apgt_window_inherit(apgt_window* window, const apgt_window* old)
+void apgt_window_inherit(apgt_row_window* window, const apgt_row_window* old)
 {
     apgt_latest_inherit(&window->received, &old->received);
     apgt_latest_inherit(&window->inverse_energies, &old->inverse_energies);
@@ -75,7 +75,7 @@ void apgt_window_inherit(apgt_window* window, const apgt_window* old)
     window->tainted = old->tainted;
 }
 
-static void store_row(apgt_window* window, const float* vector)
+static void store_row(apgt_row_window* window, const float* vector)
 {
     window->newest_slot = apgt_window_slot(window, window->depth - 1);
     float* row = window->rows + window->newest_slot * window->row_stride;
@@ -85,7 +85,7 @@ static void store_row(apgt_window* window, const float* vector)
         apgt_copy_samples(window->type, row, vector, window->length);
 }
 
-double apgt_window_push(apgt_window* window, const float* reference, bool bad_reference,
+double apgt_window_push(apgt_row_window* window, const float* reference, bool bad_reference,
                         const float* received, bool bad_received)
 {
     double energy = window->sensing_vectors ? apgt_energy(window->type, reference, window->length)
@@ -106,14 +106,14 @@ double apgt_window_push(apgt_window* window, const float* reference, bool bad_re
     return energy;
 }
 
-void apgt_window_discard_since(apgt_window* window, int64_t pushed)
+void apgt_window_discard_since(apgt_row_window* window, int64_t pushed)
 {
     for (int age = 1; age < window->depth && age < window->pushed - pushed; age++)
         window->inverse_energies.newest[age] = 0;
 }
 
 /* A tap that stays in the support costs one copy a sample; one outside it costs nothing. */
-static void update_column(apgt_window* window, int tap)
+static void update_column(apgt_row_window* window, int tap)
 {
     const int missing = (int)APGT_MIN(window->pushed - window->column_times[tap], window->depth);
     float* column = window->columns + tap * window->column_stride;
@@ -123,7 +123,7 @@ static void update_column(apgt_window* window, int tap)
     window->column_times[tap] = window->pushed;
 }
 
-void apgt_window_predict(apgt_window* window, const apgt_entries* taps, float* out, int count)
+void apgt_window_predict(apgt_row_window* window, const apgt_entries* taps, float* out, int count)
 {
     const apgt_sample_type type = window->type;
     if (window->depth == 1) {
@@ -141,7 +141,7 @@ void apgt_window_predict(apgt_window* window, const apgt_entries* taps, float* o
     }
 }
 
-void apgt_window_combine(apgt_window* window, const apgt_entries* gains, float* out)
+void apgt_window_combine(apgt_row_window* window, const apgt_entries* gains, float* out)
 {
     if (!window->rows) {
         apgt_delay_line_correlate(&window->line, gains, true, out, window->length);
@@ -154,7 +154,7 @@ void apgt_window_combine(apgt_window* window, const apgt_entries* gains, float* 
                              APGT_CONJUGATE_ROWS, out, window->length);
 }
 
-void apgt_window_project(const apgt_window* window, const float* gains, int count,
+void apgt_window_project(const apgt_row_window* window, const float* gains, int count,
                          apgt_entries* out)
 {
     const apgt_sample_type type = window->type;

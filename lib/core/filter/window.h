@@ -32,56 +32,56 @@ typedef struct {
     int64_t* column_times;
     float* by_slot;
     int* slots;
-} apgt_window;
+} apgt_row_window;
 
 /* On failure sets pool->failed. */
-void apgt_window_init(apgt_window* window, apgt_pool* pool, apgt_sample_type type, int length,
+void apgt_window_init(apgt_row_window* window, apgt_pool* pool, apgt_sample_type type, int length,
                       int depth, bool sensing_vectors, apgt_basis* basis);
 /* Frees what is not in the pool. */
-void apgt_window_release(apgt_window* window);
-void apgt_window_clear(apgt_window* window);
+void apgt_window_release(apgt_row_window* window);
+void apgt_window_clear(apgt_row_window* window);
 /* Gives a new window the observations of one that differs only in depth. */
-void apgt_window_inherit(apgt_window* window, const apgt_window* old);
+void apgt_window_inherit(apgt_row_window* window, const apgt_row_window* old);
 
 /*
  * Adds an observation. reference is a finite sample or sensing vector. Returns the row's energy, or
  * 0 if it must not be learned from.
  */
-double apgt_window_push(apgt_window* window, const float* reference, bool bad_reference,
+double apgt_window_push(apgt_row_window* window, const float* reference, bool bad_reference,
                         const float* received, bool bad_received);
 
 /* Stops learning from the rows pushed since `pushed` had this value, but for the newest. */
-void apgt_window_discard_since(apgt_window* window, int64_t pushed);
+void apgt_window_discard_since(apgt_row_window* window, int64_t pushed);
 
-static inline bool apgt_window_is_empty(const apgt_window* window)
+static inline bool apgt_window_is_empty(const apgt_row_window* window)
 {
     return window->pushed - window->last_usable >= window->used;
 }
 
 /* Of the newest row, which must be usable. */
-static inline double apgt_window_energy(const apgt_window* window)
+static inline double apgt_window_energy(const apgt_row_window* window)
 {
     return 1.0 / window->inverse_energies.newest[0];
 }
 
-static inline int apgt_window_slot(const apgt_window* window, int age)
+static inline int apgt_window_slot(const apgt_row_window* window, int age)
 {
     const int slot = window->newest_slot + age;
     return slot < window->depth ? slot : slot - window->depth;
 }
 
-static inline const float* apgt_window_row(const apgt_window* window, int age)
+static inline const float* apgt_window_row(const apgt_row_window* window, int age)
 {
     return window->rows ? window->rows + apgt_window_slot(window, age) * window->row_stride
                         : window->line.history.newest + (size_t)age * window->type;
 }
 
 /* out[age] = row(age)^T taps, for ages below count. out holds the depth, and is padded. */
-void apgt_window_predict(apgt_window* window, const apgt_entries* taps, float* out, int count);
+void apgt_window_predict(apgt_row_window* window, const apgt_entries* taps, float* out, int count);
 
 /* out = sum over ages of gains[age] conj(row(age)). out is padded. */
-void apgt_window_combine(apgt_window* window, const apgt_entries* gains, float* out);
+void apgt_window_combine(apgt_row_window* window, const apgt_entries* gains, float* out);
 
 /* The same sum with a gain for every age below count, at out's indices alone. */
-void apgt_window_project(const apgt_window* window, const float* gains, int count,
+void apgt_window_project(const apgt_row_window* window, const float* gains, int count,
                          apgt_entries* out);

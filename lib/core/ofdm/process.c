@@ -28,7 +28,7 @@ static bool open_packet(apgt_ofdm* ofdm)
     } while (apgt_drop_outliers(readings, apgt_ofdm_residual(ofdm, found.shift, gain)));
     const apgt_planar residual = apgt_ofdm_residual(ofdm, found.shift, gain);
     const double error = apgt_planar_energy(band->planar, residual, readings->count);
-    const apgt_misfit misfit = apgt_wiener_measure(&ofdm->wiener, readings, residual);
+    const apgt_wiener_misfit misfit = apgt_wiener_measure(&ofdm->wiener, readings, residual);
     const double noise = gain * gain * apgt_ofdm_noise(ofdm) * readings->present;
     if (misfit.noise > 0 &&
         (found.correlation < 0.5 ||
@@ -76,7 +76,7 @@ static double lead_of(const apgt_ofdm* ofdm)
 }
 
 /* Adds LMMSE's estimate of what the response leaves of the readings. */
-static apgt_misfit correct(apgt_ofdm* ofdm)
+static apgt_wiener_misfit correct(apgt_ofdm* ofdm)
 {
     const apgt_readings* readings = &ofdm->readings;
     for (int n = 0; n < readings->count; n++)
@@ -85,7 +85,7 @@ static apgt_misfit correct(apgt_ofdm* ofdm)
             apgt_planar_get(readings->values, n) -
                 readings->weights[n] *
                     apgt_planar_get(ofdm->response, readings->carriers[n] + ofdm->band.size / 2));
-    apgt_misfit misfit = apgt_wiener_measure(&ofdm->wiener, readings, ofdm->scratch);
+    apgt_wiener_misfit misfit = apgt_wiener_measure(&ofdm->wiener, readings, ofdm->scratch);
     if (!(misfit.surplus > 1))
         return misfit;
     /* A wrong model errs most where the prior is weakest, at the edges of the band. So the surer
@@ -104,7 +104,7 @@ static bool was_too_clean(apgt_ofdm* ofdm, double expected)
     const apgt_readings* readings = &ofdm->readings;
     if (ofdm->record.count != 1 || ofdm->absences > 0)
         return false;
-    const apgt_misfit misfit = apgt_wiener_measure(
+    const apgt_wiener_misfit misfit = apgt_wiener_measure(
         &ofdm->wiener, readings, apgt_ofdm_residual(ofdm, apgt_sync_shift(&ofdm->sync), 1));
     const double noise = misfit.noise * readings->present;
     return noise > 4 * expected &&
@@ -130,7 +130,7 @@ static void run_symbol(apgt_ofdm* ofdm)
     apgt_ofdm_respond(ofdm, apgt_sync_shift(&ofdm->sync));
     if (!(first || packet || ofdm->alarms > 0 || ofdm->refit.schedule.calm < 2))
         return;
-    const apgt_misfit misfit = correct(ofdm);
+    const apgt_wiener_misfit misfit = correct(ofdm);
     if (first && ofdm->record.count > 0 && misfit.surplus > CLEAR_MISFIT) {
         /* The paths are not the whole channel, so the next symbol starts from all the taps. */
         apgt_blend_reset(&ofdm->blend);

@@ -131,8 +131,8 @@ static double solve(apgt_wiener* wiener, const apgt_readings* readings, apgt_pla
 }
 
 /* Where the span leaves no delays spare, the noise is the floor of the residual's delay profile. */
-static apgt_misfit measure_floor(apgt_wiener* wiener, const apgt_readings* readings,
-                                 apgt_planar residual)
+static apgt_wiener_misfit measure_floor(apgt_wiener* wiener, const apgt_readings* readings,
+                                        apgt_planar residual)
 {
     /* The mean of an exponential variable over its geometric mean. */
     const double bias = 1.781;
@@ -149,22 +149,23 @@ static apgt_misfit measure_floor(apgt_wiener* wiener, const apgt_readings* readi
     for (int d = 0; d < wiener->size; d++)
         logs += log(apgt_power(wiener->taps[d]) / window + 1e-30);
     const double noise = bias * exp(logs / wiener->size);
-    return (apgt_misfit){noise / scale / scale, exp(-2 / sqrt(count)) / noise};
+    return (apgt_wiener_misfit){noise / scale / scale, exp(-2 / sqrt(count)) / noise};
 }
 
-apgt_misfit apgt_wiener_measure(apgt_wiener* wiener, const apgt_readings* readings,
-                                apgt_planar residual)
+apgt_wiener_misfit apgt_wiener_measure(apgt_wiener* wiener, const apgt_readings* readings,
+                                       apgt_planar residual)
 {
     if (!apgt_wiener_applies(wiener, readings))
-        return (apgt_misfit){0};
+        return (apgt_wiener_misfit){0};
     const double used = unknowns(wiener->band, readings), spare = readings->present - used;
     if (spare < LEAST_SPARE)
         return measure_floor(wiener, readings, residual);
     set_prior(wiener, APGT_EARLY_TAPS / 2.0);
     const double outside = solve(wiener, readings, residual, (float)(1 / MOST_SNR)) + 1e-30;
-    return (apgt_misfit){.noise = outside / spare / pow(unit_of(wiener, readings, residual), 2),
-                         .surplus = (readings->present - outside) / used / (outside / spare) *
-                                    exp(-sqrt(1 / used + 1 / spare))};
+    return (apgt_wiener_misfit){.noise =
+                                    outside / spare / pow(unit_of(wiener, readings, residual), 2),
+                                .surplus = (readings->present - outside) / used /
+                                           (outside / spare) * exp(-sqrt(1 / used + 1 / spare))};
 }
 
 void apgt_wiener_add(apgt_wiener* wiener, const apgt_readings* readings, apgt_planar residual,

@@ -22,7 +22,7 @@ typedef struct {
     /* The power of each unknown of the span over that noise, less a standard deviation. So it is
      * under 1 for noise alone, as a rule. */
     double surplus;
-} apgt_misfit;
+} apgt_wiener_misfit;
 
 void apgt_wiener_init(apgt_wiener* wiener, apgt_pool* pool, const apgt_band* band);
 void apgt_wiener_free(apgt_wiener* wiener);
@@ -30,8 +30,8 @@ void apgt_wiener_free(apgt_wiener* wiener);
 /* Whether there are as many readings as the span has unknowns. */
 bool apgt_wiener_applies(const apgt_wiener* wiener, const apgt_readings* readings);
 
-apgt_misfit apgt_wiener_measure(apgt_wiener* wiener, const apgt_readings* readings,
-                                apgt_planar residual);
+apgt_wiener_misfit apgt_wiener_measure(apgt_wiener* wiener, const apgt_readings* readings,
+                                       apgt_planar residual);
 
 /* Adds the estimate of the residual's part within the span to a response on all carriers. Its
  * unknowns have that SNR, and paths are known to come up to `lead` samples before delay 0. */
