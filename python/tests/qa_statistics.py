@@ -134,11 +134,13 @@ class qa_known_channels(gr_unittest.TestCase):
             ("gain_db", "lock", figures(taps, locked=False)),
             ("delay_spread", "narrow", figures(taps_of(np.ones((1, 1)), [20.5]), resolved=False)),
             ("delay_spread", "narrow", figures([np.hanning(TAPS)], resolved=False)),
+            ("delay_spread", "noise", figures(rng.normal(size=(9, TAPS)), snr_db=-5)),
             ("coherence_bandwidth", "above 0.5", figures(taps_of(np.ones((1, 1)), [20.5]))),
             ("doppler_spread", "evenly", figures(taps[:1])),
             ("doppler_spread", "evenly", figures(taps, times=np.cumsum(rng.integers(1, 999, 200)))),
             ("doppler_spread", "too fast", figures(taps, doppler_in_range=False)),
-            ("coherence_time", "between reports", figures(taps_of(fading(rng, 200, 2e-3)))),
+            *(("coherence_time", "between reports", figures(taps_of(fading(rng, 200, doppler))))
+              for doppler in (5e-4, 1e-3, 2e-3, 7.3e-3)),
         ]:
             with self.subTest(words):
                 self.assertIsNone(found[key])

@@ -100,7 +100,10 @@ class Profile:
         self.shifts = self._put_back(_wander(snapshots))
         # The energy of a path of power 1.
         self._pulse = POINTS * np.mean(hann(fft.fftfreq(size), bandwidth) ** 2)
-        self.cut = max(self.power.max() * 10 ** (-RANGE_DB / 10), self._noise_peak(span, snr))
+        peak, noise = float(self.power.max()), self._noise_peak(span, snr)
+        # The peak is kept even if it does not stand clear.
+        self.clear = noise < peak / 2
+        self.cut = float(np.clip(noise, peak * 10 ** (-RANGE_DB / 10), peak / 2))
         self.kept = self._near(self.power >= self.cut, _LOBE / bandwidth)
 
     def _put_back(self, wander: Array) -> Array:
@@ -116,13 +119,12 @@ class Profile:
 
     def _noise_peak(self, span: int, snr: float) -> float:
         """Noise, or another sounder, lies all over the span. So may a channel; but what leaks into
-        the taps is no stronger than what the tracker left over. The peak always stands.
+        the taps is no stronger than what the tracker left over.
         """
         inside = self.power[POINTS * self._margin:][:POINTS * span]
         peaks = [part.max() for part in np.array_split(inside, min(_PARTS, span))]
         leaked = self.power.sum() / self._pulse / snr / (span * self.bandwidth)
-        return float(min(_OVER_NOISE * np.percentile(peaks, 25), _OVER_MEAN * leaked,
-                         self.power.max() / 2))
+        return float(min(_OVER_NOISE * np.percentile(peaks, 25), _OVER_MEAN * leaked))
 
     @staticmethod
     def _near(marked: Array, reach: float) -> Array:

@@ -137,7 +137,7 @@ def _list_figures(axes: Any, figures: dict[str, Any], unit: Unit) -> None:
                            subsequent_indent=21 * " ", max_lines=2)
              for label, text in main_figures(figures)]
     titles = zip(("Delay", unit.name), ("Power", "dB"), ("K-factor", ""),
-                 ("Shift", hertz.name[:10]), ("Spread", hertz.name[:10]))
+                 *((name, hertz.name.removeprefix("cycles")) for name in ("Shift", "Spread")))
     lines += ["", *("".join(f"{title:>11}" for title in row) for row in titles)]
     strongest = sorted(paths, key=lambda path: -float(path["power_db"]))[:_MOST_LISTED]
     lines += [f"{path['delay'] / unit.size:11.2f}{path['power_db']:11.1f}" + cell(path["k_factor"])

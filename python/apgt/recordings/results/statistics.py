@@ -28,8 +28,9 @@ _RESOLVED_SPREAD, _STILL = 2, 0.95
 _POINT, _FILLED = 0.25, 0.5
 # Under this K the variance of the power says little, so the spectrum must show a line as well.
 _VAGUE_K = 2
-# Doppler aliases where its RMS spread is more than this share of the rate of reports.
-_ALIASED = 0.24
+# Doppler aliases where its RMS spread is more than this share of the rate of reports. It
+# may also look like a floor of noise, so this share of the power must stand clear of that.
+_ALIASED, _CLEAR = 0.24, 0.8
 
 
 class Statistics:
@@ -131,6 +132,8 @@ class Statistics:
                    for delay, power in zip(delays, powers)])
         if unresolved:
             _leave_out(figures, _OF_DELAY, "the reference is too narrow to resolve delays")
+        elif not profile.clear:
+            _leave_out(figures, _OF_DELAY, "the profile does not stand clear of its noise")
         elif coherence is None:
             _leave_out(figures, ("coherence_bandwidth",),
                        "the correlation stays above 0.5 as far as the band shows")
@@ -155,15 +158,16 @@ class Statistics:
         self.spectra, each_path = spectra, spectra.of(gains)
         whole = spectra.cleaned(each_path.sum(axis=1))
         centre, spread = spectra.shift_and_spread(whole)
-        if spread * spectra.spacing > _ALIASED:
-            return _leave_out(figures, _OF_TIME, "the channel changes too much between reports; "
-                              "shorten the report interval")
+        if spread * spectra.spacing > _ALIASED or whole.sum() < _CLEAR * each_path.sum():
+            return _leave_out(figures, _OF_TIME, "the taps change too much between reports; unless "
+                              "that is noise, shorten the report interval")
         for path, spectrum in zip(figures["paths"], each_path.T):
             shift, own = spectra.shift_and_spread(spectra.cleaned(spectrum))
             if path["k_factor"] < _VAGUE_K:
                 steady = min(spectra.line_share(spectrum), 1 - 1 / (1 + path["k_factor"]))
                 path["k_factor"] = steady / (1 - steady)
-            path["doppler_shift"] = (shift - centre * self.snapshots.carrier_followed) * rate
+            shift -= centre * self.snapshots.carrier_followed
+            path["doppler_shift"] = 0.0 if self._is_real else shift * rate
             path["doppler_spread"] = own * rate if own > spectra.resolution() else None
         if spread <= spectra.resolution():
             return _leave_out(figures, _OF_TIME, "the channel changed too little during the run")
