@@ -8,6 +8,8 @@
 #include <gnuradio/apgt/tap_error.h>
 #include <pybind11/stl/filesystem.h>
 
+#include <deque>
+
 namespace
 {
 
@@ -117,18 +119,28 @@ auto from_taps_file(const name_or_file& filename, bool repeat)
                 delete owned;
             }
         });
-    const auto source = [rows](uint64_t number, T* taps) -> std::optional<int64_t> {
-        const py::gil_scoped_acquire gil;
-        try {
-            const auto row =
-                (*rows)(number).template cast<std::optional<std::pair<int64_t, samples<T>>>>();
-            if (!row)
-                return std::nullopt;
-            std::copy_n(row->second.data(), row->second.size(), taps);
-            return row->first;
-        } catch (const py::error_already_set& error) {
-            throw std::runtime_error(py::str(error.value()));
+    using batch = std::deque<std::pair<int64_t, std::vector<T>>>;
+    const auto source = [rows, waiting = batch()](uint64_t number,
+                                                  T* taps) mutable -> std::optional<int64_t> {
+        if (number == 0 || waiting.empty()) {
+            const py::gil_scoped_acquire gil;
+            try {
+                waiting.clear();
+                for (const py::handle item : (*rows)(number)) {
+                    const auto [index, row] = item.cast<std::pair<int64_t, samples<T>>>();
+                    waiting.emplace_back(index,
+                                         std::vector<T>(row.data(), row.data() + row.size()));
+                }
+            } catch (const py::error_already_set& error) {
+                throw std::runtime_error(py::str(error.value()));
+            }
         }
+        if (waiting.empty())
+            return std::nullopt;
+        const auto [index, row] = std::move(waiting.front());
+        waiting.pop_front();
+        std::copy(row.begin(), row.end(), taps);
+        return index;
     };
     const py::object& file = *rows;
     return channel_replay<T>::make(source, file.attr("tap_count").cast<int>(),

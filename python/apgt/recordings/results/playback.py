@@ -15,6 +15,7 @@ from .stored import TapsFile, read_statistics
 _LONGEST_DELAY, _MOST_DB, _FASTEST = 1 << 22, 200, 0.1
 # Beyond this K, a path's spread is too small a part of it to tell how fast the rest fades.
 _STEADY_K = 100
+_TAPS_AT_ONCE = 1 << 18
 
 
 class Model(NamedTuple):
@@ -78,10 +79,11 @@ class Rows:
         self._repeat = repeat
         self._rows = _play(self._file, self._repeat)
 
-    def __call__(self, number: int) -> Optional[tuple[int, NDArray[Any]]]:
+    def __call__(self, number: int) -> list[tuple[int, NDArray[Any]]]:
+        """Rows from that number on, many at once, since the block waits for the interpreter."""
         if number == 0:
             self._rows = _play(self._file, self._repeat)
-        return next(self._rows, None)
+        return list(itertools.islice(self._rows, _TAPS_AT_ONCE // (self.tap_count + 256) + 1))
 
 
 def _play(file: TapsFile, repeat: bool) -> Iterator[tuple[int, NDArray[Any]]]:
