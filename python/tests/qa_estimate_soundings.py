@@ -79,6 +79,13 @@ class qa_estimate_soundings(EstimateTest):
             self.assertAlmostEqual(figure(summary, "Clock drift"), 10, delta=2)
             self.assertIn("under the noise", doubts(summary))
 
+    def test_a_faint_site_keeps_its_powers_while_its_carrier_wanders(self):
+        received = over_the_air(echoed(CODE, 700, {0: 1, 20.4: 0.5}), 300_000, 1e-3, 0, -17)
+        received *= np.exp(2j * np.sin(2 * np.pi * np.arange(len(received)) / 250_000))
+        summary = self.estimate(*self.store(CODE, received), "--loop")
+        np.testing.assert_allclose(table(summary)[:, 0], [700, 720.4], atol=0.25)
+        np.testing.assert_allclose(table(summary)[:, 2], [0, -6], atol=1)
+
     def test_a_tone_or_one_station_gives_one_gain_and_phase(self):
         audio = shaped(noise(2), 0.012).real
         for center, deviation in (0.01, 0), (0.25, 0.01), (-0.137, 0.002):

@@ -328,7 +328,9 @@ static apgt_coupling uncouple(apgt_acquisition* self, const apgt_views* views, a
         coupling = found.rate != 0 || coupling.rate == 0 ? found : coupling;
         moved |= found.moved;
     }
-    if (isinf(coupling.doubt) && coupling.rate != 0 && !moved)
+    const double off = fabs(remainder(course->frequency - self->limits.frequency.expected, 1));
+    if (coupling.rate != 0 && off < coupling.doubt * fabs(coupling.rate) &&
+        !(moved && isinf(coupling.doubt)))
         apgt_prefer_expected(&self->fit, views, &self->limits, own, coupling.rate, course);
     return coupling;
 }

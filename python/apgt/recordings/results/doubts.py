@@ -23,6 +23,8 @@ _FASTEST_DOPPLER = 3e-3
 _MOSTLY = 0.9
 # A path beyond this share of the span hints at others beyond its end.
 _SPAN_USED = 0.9
+# A path that is further under the strongest hints at nothing.
+_MATTERS_DB = 30
 # The standard deviation of a single Rayleigh path's level is 5.6 dB, and of several paths' less.
 _UNSTEADY_DB = 6
 
@@ -95,15 +97,17 @@ def _doubts(summary: Summary, shown: Step, reference: Stream, band: Band, settin
     if found and math.isinf(found.coupling):
         yield ("the delays and the carrier offset: this chirp trades one for the other. If you "
                "know the offset, give --carrier-offset with --max-carrier-offset 0")
-    elif found and found.coupling > 2 * band.resolution:
-        yield (f"the delays, by up to {found.coupling:.0f} samples, and the carrier offset with "
+    elif found and found.coupling > band.resolution / 2:
+        yield (f"the delays, by up to {found.coupling:.1f} samples, and the carrier offset with "
                "them: a chirp trades one for the other")
     if shown.integrated:
         yield ("weak and fading paths: the signal is too far under the noise to track, so each "
                f"report is the mean over {_samples(len(shown.residual), rate)}")
     if report.doppler_in_range is False and reference.is_complex:
         yield "the Doppler, which is too low: the channel fades faster than it can be tracked"
-    if report.paths[-1].delay * rate > _SPAN_USED * settings.num_taps > band.resolution:
+    least = max(path.power_db for path in report.paths) - _MATTERS_DB
+    latest = max(path.delay for path in report.paths if path.power_db > least)
+    if latest * rate > _SPAN_USED * settings.num_taps > band.resolution:
         yield "the delay spread: a path lies at the end of the span, so raise --num-taps"
     if summary.unsteadiness_db > _UNSTEADY_DB:
         yield (f"weak paths: the cancellation varies by {summary.unsteadiness_db:.0f} dB, as in "

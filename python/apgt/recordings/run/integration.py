@@ -16,8 +16,10 @@ from .tracking import Step
 
 # An integration lifts the signal this far over the noise, so that paths 20 dB weaker show too.
 _WANTED_SNR = 2000
-# Beyond this the two oscillators would not hold their phase, and the memory would grow.
+# Bounds the memory.
 _LONGEST = 1 << 20
+# The phase is followed through so many parts of one, if they hold this many times their noise.
+_PARTS, _CLEAR = 16, 6
 # Noise passes for a path in about one integration of e to this power.
 _RARITY = 9
 # Nor is a path taken under this share of the strongest, where the correlation has its own errors.
@@ -59,18 +61,44 @@ class Integrator:
             kept, received = sent[count:], self._received.read(start, count)
             self._bad += int(np.sum(~np.isfinite(received)))
             heard = cleaned(received)
-            paths = self._paths(sent[behind:behind + count] * (heard != 0), heard)
+            beside = sent[behind:behind + count] * (heard != 0)
+            wander, shift = self._wander(beside, heard)
+            paths = self._paths(beside, heard * wander.conj())
             taps = self._taps(paths, sent.dtype.kind == "c")
-            echo = filtered(sent, taps) * (heard != 0)
+            echo = filtered(sent, taps) * wander * (heard != 0)
             residual = (heard - echo).astype(received.dtype)
             ratio = max(energy(echo) / (energy(residual) or 1), 1e-10)
             report = Report(start + count, -ahead, taps, self._settings.sample_rate, bool(paths),
                             float(10 * np.log10(ratio)), float(10 * np.log10(1 + ratio)))
-            report = listed(report, [(*path, self._doppler(*path)) for path in paths])
+            report = listed(report, [(*path, shift + self._doppler(*path, paths))
+                                     for path in paths])
             self._before = paths
             yield Step(sent[behind:behind + count], heard.astype(received.dtype), residual, report,
                        self._reference.alignment_at(start + count), integrated=True)
             self._progress("Integrating", start + count)
+
+    def _wander(self, sent: Samples, heard: Samples) -> tuple[Samples, float]:
+        """The turns of the strongest path about its mean phase, and their mean rate.
+
+        The aligner follows so faint a carrier too roughly for a whole integration.
+        """
+        length = len(sent) // _PARTS
+        if np.isrealobj(sent) or length < len(self._delays):
+            return np.ones(1), 0.0
+        size = fft_size(length + len(self._delays))
+        x, y = (np.fft.fft(each[:_PARTS * length].reshape(_PARTS, -1), size)
+                for each in (sent, heard))
+        gains = np.fft.ifft(y * x.conj())[:, self._delays % size]
+        powers = np.mean(np.abs(gains) ** 2, axis=0)
+        # Where it has faded, the phase would be the noise's, and noise so turned adds up to a path.
+        if powers.max() <= _CLEAR * np.median(powers):
+            return np.ones(1), 0.0
+        phases = np.unwrap(np.angle(gains[:, powers.argmax()]))
+        times = (np.arange(_PARTS) + 0.5) * length
+        rate = float(np.polyfit(times, phases, 1)[0])
+        samples = np.arange(len(sent))
+        turns = rate * samples + np.interp(samples, times, phases - rate * times) - phases.mean()
+        return np.exp(1j * turns), rate / (2 * np.pi)
 
     def _paths(self, sent: Samples, heard: Samples) -> list[tuple[float, complex]]:
         if not (sent.any() and heard.any()):
@@ -95,9 +123,12 @@ class Integrator:
             taps += gain * np.sinc(apart) * np.sinc(apart / _PULSE) * (np.abs(apart) < _PULSE)
         return taps
 
-    def _doppler(self, delay: float, gain: complex) -> float:
-        """From the turn since the last integration."""
-        turns = [gain * np.conj(other) for at, other in self._before if abs(at - delay) < 0.5]
-        if not (turns and self._received.is_complex):
+    def _doppler(self, delay: float, gain: complex, paths: list[tuple[float, complex]]) -> float:
+        """Beyond the strongest path's, from the turn since the last integration."""
+        def turn(at: float, now: complex) -> complex:
+            return sum(now * np.conj(other) for was, other in self._before if abs(was - at) < 0.5)
+
+        relative = turn(delay, gain) * np.conj(turn(*max(paths, key=lambda path: abs(path[1]))))
+        if not (relative and self._received.is_complex):
             return 0.0
-        return float(np.angle(turns[0]) / (2 * np.pi * self._length))
+        return float(np.angle(relative) / (2 * np.pi * self._length))
