@@ -42,9 +42,9 @@ def _command_cost(folder: Path, stretch: Samples, repeats: int) -> tuple[float, 
               "assert main(sys.argv[1:]) == 0\n"
               "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])")
     before = os.times()
-    printed = subprocess.run([sys.executable, "-c", script, "estimate", "sent.cf32", "heard.cf32",
-                              "--loop", "--paths", "paths.csv"], cwd=folder, check=True, text=True,
-                             stdout=subprocess.PIPE).stdout
+    printed = subprocess.run([sys.executable, "-c", script, "estimate", folder / "sent.cf32",
+                              folder / "heard.cf32", "--loop", "--paths", folder / "paths.csv"],
+                             check=True, text=True, stdout=subprocess.PIPE).stdout
     return sum(os.times()[2:4]) - sum(before[2:4]), int(printed.split()[-1]) / 1e3
 
 
@@ -66,7 +66,7 @@ def _streams(paths: int, turns: int) -> tuple[Samples, Samples]:
 def cost(options: Options) -> Results:
     """apgt estimate on two lengths of recording, beside the estimator on streams in step."""
     scenes = [("20 fading", 20, 5, [1])] if options.quick else [
-        ("5 still", 5, 0, [20, 200]), ("20 fading", 20, 5, [10, 100])]
+        ("5 still", 5, 0, [15, 150]), ("20 fading", 20, 5, [6, 60])]
     rows = []
     with tempfile.TemporaryDirectory(dir=options.output) as folder:
         for name, paths, turns, lengths in scenes:

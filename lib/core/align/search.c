@@ -45,12 +45,11 @@ static const struct {
     {THOROUGH, FAR, 0, 1},
     {THOROUGH, FAR, 1, 0.5},
     {DEEP, EXPECTED, 0, 1}, /* a signal far under the noise, where it was */
-    {DEEP, NARROW, 1, 1},   /* and anywhere near */
+    {DEEP, NARROW, 0, 6},   /* at a small delay, as with a loop */
+    {DEEP, NARROW, 1, 2},
 };
 
 static const double RING_WIDTH = APGT_NEAR_CARRIERS, NARROW_WIDTH = RING_WIDTH / 8;
-/* The deep scan's rate on its first way through the near carriers, once the others have slowed. */
-static const double DEEP_RATE = 16;
 
 /* Transforms per sample of reach that search all of it about twice. After those the signal is
  * probably not there yet, and the search slows to a share of its rate. */
@@ -104,13 +103,13 @@ void apgt_search_allow(apgt_search* search, const apgt_views* views, const apgt_
         search->spent < fmax(EAGER_COST * range->reach, LEAST_EAGER_COST) ? 1 : PATIENT_SHARE;
     for (int i = 0; i < APGT_SEARCH_SCANS; i++) {
         double* credit = &search->scans[i].credit;
-        const double hurry = SCANS[i].reach == 0 && search->spent < HURRIED_COST ? HURRY : 1;
+        const double hurry =
+            SCANS[i].reach == 0 && SCANS[i].snippet != DEEP && search->spent < HURRIED_COST ? HURRY
+                                                                                            : 1;
         const double rate = sweep || (!sweeps(SCANS[i].carriers) && SCANS[i].snippet != DEEP)
                                 ? hurry * SCANS[i].rate
                                 : 0;
-        const bool pressing = sweep && SCANS[i].carriers == NARROW && share < 1 &&
-                              search->scans[i].passes * NARROW_WIDTH < RING_WIDTH;
-        *credit = fmin(*credit + (pressing ? DEEP_RATE : share * rate), most_hops * rate / hurry);
+        *credit = fmin(*credit + share * rate, most_hops * rate / hurry);
     }
     follow_level(search, &views->reference);
 }

@@ -11,7 +11,7 @@
 
 enum {
     APGT_SEARCH_LOOKBACK = 32768, /* how long a burst stays worth searching with */
-    APGT_SEARCH_SCANS = 14
+    APGT_SEARCH_SCANS = 15
 };
 
 typedef struct {
