@@ -126,7 +126,8 @@ class Integrator:
     def _doppler(self, delay: float, gain: complex, paths: list[tuple[float, complex]]) -> float:
         """Beyond the strongest path's, from the turn since the last integration."""
         def turn(at: float, now: complex) -> complex:
-            return sum(now * np.conj(other) for was, other in self._before if abs(was - at) < 0.5)
+            return sum(now * other.conjugate() for was, other in self._before
+                       if abs(was - at) < 0.5)
 
         relative = turn(delay, gain) * np.conj(turn(*max(paths, key=lambda path: abs(path[1]))))
         if not (relative and self._received.is_complex):
