@@ -55,7 +55,7 @@ class qa_no_lock(gr_unittest.TestCase):
     def test_the_equalizer_needs_its_training_and_its_carrier(self):
         qpsk = digital.constellation_calcdist([1, 1j, -1, -1j], [], 4, 1)
         for starts, offset, wanted in [([0], 0, True), ([], 0, False), ([3000], 0, False),
-                                       ([0], 0.02, False)]:
+                                       ([0], 0.05, True), ([0], 0.1, False)]:
             equalizer = apgt.equalizer_cc(16, qpsk, 1, list(SENT[:255]), training_start_tag="start")
             soft = equalizer.process(heard(2, offset)[:10_000], training_starts=starts)
             self.assertEqual(equalizer.locked(), wanted, (starts, offset))
