@@ -86,7 +86,7 @@ def simulate(link: Link, count: int, snr_db: float, seed: int = 0) -> Frames:
     if link.cheap:
         clean = signal.resample_poly(clean, 501, 500)
         steps = rng.normal(0.02 / link.sps, (1e-4 / link.sps / 2 / np.pi) ** 0.5, len(clean))
-        clean = clean * np.exp(2j * np.pi * np.cumsum(steps))
+        clean = (clean * np.exp(2j * np.pi * np.cumsum(steps))).astype(np.complex64)
     noise = (link.sps * 10 ** (-snr_db / 10)) ** 0.5 * gaussian(rng, len(clean))
     return Frames(link, symbols.ravel(), clean / clean.std() + noise)
 

@@ -29,6 +29,8 @@ enum { FIRST_HOPS = 16, PULSE_INTERVAL = 8 };
 static const double NEW_PULSE = 1e-3;
 /* A drift of fewer symbols than this in a hop smears it too little to be worth resampling. */
 static const double LEAST_DRIFT = 0.005;
+/* A new start keeps what the search for paths has left, and at least this share of a first one. */
+static const double LEAST_CREDIT = 0.25;
 
 void apgt_link_channel_init(apgt_link_channel* channel, apgt_pool* pool, const apgt_link_plan* plan)
 {
@@ -69,7 +71,10 @@ void apgt_link_channel_start(apgt_link_channel* channel, const float complex* ta
                              int symbols)
 {
     const apgt_link_plan* plan = channel->plan;
+    apgt_ofdm_schedule* schedule = &channel->ofdm->refit.schedule;
+    const double credit = schedule->credit;
     apgt_ofdm_reset(channel->ofdm);
+    schedule->credit = fmax(credit, LEAST_CREDIT * schedule->credit);
     apgt_ofdm_expect_one_carrier(channel->ofdm);
     memcpy(channel->taps, taps, plan->taps * sizeof *taps);
     respond(channel);
