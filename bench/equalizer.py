@@ -144,7 +144,7 @@ def speed(options: Options) -> Results:
     for sps, span, cheap in cases[:1 if options.quick else None]:
         link = Link(sps, span, (4, round(0.3 * span), round(0.9 * span)), (0, -3, -6), 1e-5,
                     511, 8192, cheap)
-        frames = simulate(link, 1 << (13 if options.quick else 18), 16)
+        frames = simulate(link, 1 << (13 if options.quick else 19), 16)
         feed, sink = [frames.feed()], blocks.null_sink(frames.received.itemsize)
 
         def run(make: Any) -> float:

@@ -108,5 +108,5 @@ void apgt_blend_learn(apgt_blend* blend, const apgt_readings* readings, apgt_pla
     blend->awake = false;
     blend->share = 0;
     blend->rest = blend->next_rest;
-    blend->next_rest = APGT_MIN(2 * blend->next_rest, LONGEST_REST);
+    blend->next_rest = APGT_MIN(4 * blend->next_rest, LONGEST_REST);
 }

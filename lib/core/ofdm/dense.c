@@ -74,7 +74,8 @@ void apgt_ofdm_dense_start(apgt_ofdm_dense* dense, double power, double noise, d
     for (int d = 0; d < dense->count; d++) {
         const bool inside = d >= early && d < early + band->num_taps;
         dense->taps[d] =
-            (apgt_dense_tap){.power = power / band->num_taps * (inside ? 1 : OUTSIDE_POWER)};
+            (apgt_dense_tap){.place = apgt_band_index(band, dense->first_delay + d),
+                             .power = power / band->num_taps * (inside ? 1 : OUTSIDE_POWER)};
     }
     for (int i = 0; i < 3; i++) {
         memset(dense->moments[i], 0, band->size * sizeof(float));
@@ -104,8 +105,7 @@ void apgt_ofdm_dense_loosen(apgt_ofdm_dense* dense, double power)
 
 static float complex* place_of(const apgt_ofdm_dense* dense, const apgt_dense_tap* tap)
 {
-    const apgt_band* band = dense->band;
-    return band->taps + apgt_band_index(band, dense->first_delay + (int)(tap - dense->taps));
+    return dense->band->taps + tap->place;
 }
 
 static void respond(apgt_ofdm_dense* dense)
@@ -165,35 +165,35 @@ static double weigh_directions(apgt_ofdm_dense* dense)
             *place_of(dense, tap) = tap->direction[i];
         apgt_fft_forward(band->fft, (float*)band->taps, (float*)spectra[i]);
     }
-    double energy = 0;
-    for (int n = 0; n < band->size; n++) {
-        const float complex value = spectra[0][n], slope = spectra[1][n];
-        spectra[0][n] = dense->moments[0][n] * value + dense->moments[1][n] * slope;
-        spectra[1][n] = dense->moments[1][n] * value + dense->moments[2][n] * slope;
-        energy += dot(value, spectra[0][n]) + dot(slope, spectra[1][n]);
+    const float* restrict m0 = dense->moments[0], * restrict m1 = dense->moments[1];
+    const float* restrict m2 = dense->moments[2];
+    float* restrict values = (float*)spectra[0], * restrict slopes = (float*)spectra[1];
+    float* restrict energies = (float*)band->taps;
+    for (int n = 0; n < band->size; n++)
+        for (int i = 2 * n; i < 2 * n + 2; i++) {
+            const float value = values[i], slope = slopes[i];
+            values[i] = m0[n] * value + m1[n] * slope;
+            slopes[i] = m1[n] * value + m2[n] * slope;
+            energies[i] = value * values[i] + slope * slopes[i];
+        }
+    double sums[2] = {0};
+    for (int i = 0; i < 2 * band->size; i += 2) {
+        sums[0] += energies[i];
+        sums[1] += energies[i + 1];
     }
-    return energy;
+    return sums[0] + sums[1];
 }
 
-/* The precisions of a tap's prior, and the step that it would take were it the only tap. */
-typedef struct {
-    double ridge[2];
-    double complex gradient[2], step[2];
-} lone_fit;
-
-static lone_fit fit_alone(const apgt_ofdm_dense* dense, const apgt_dense_tap* tap,
-                          const double* ridges)
+/* Finds the precisions of a tap's prior, and what gives its step were it the only tap. */
+static void precondition(const apgt_ofdm_dense* dense, apgt_dense_tap* tap, const double* ridges)
 {
-    lone_fit fit;
-    for (int i = 0; i < 2; i++) {
-        fit.ridge[i] = ridges[i] / tap->power;
-        fit.gradient[i] = tap->pull[i] - fit.ridge[i] * tap->gain[i];
-    }
-    const double a = dense->totals[0] + fit.ridge[0], b = dense->totals[1];
-    const double c = dense->totals[2] * (1 + 1e-6) + fit.ridge[1], scale = 1 / (a * c - b * b);
-    fit.step[0] = scale * (c * fit.gradient[0] - b * fit.gradient[1]);
-    fit.step[1] = scale * (a * fit.gradient[1] - b * fit.gradient[0]);
-    return fit;
+    for (int i = 0; i < 2; i++)
+        tap->ridge[i] = ridges[i] / tap->power;
+    const double a = dense->totals[0] + tap->ridge[0], b = dense->totals[1];
+    const double c = dense->totals[2] * (1 + 1e-6) + tap->ridge[1], scale = 1 / (a * c - b * b);
+    tap->inverse[0] = scale * c;
+    tap->inverse[1] = -scale * b;
+    tap->inverse[2] = scale * a;
 }
 
 /* Conjugate gradients, until a step gains less than `enough`. ridges are for a tap of power 1. */
@@ -202,18 +202,23 @@ static void solve(apgt_ofdm_dense* dense, const double* ridges, double enough)
     const apgt_band* band = dense->band;
     apgt_dense_tap *taps = dense->taps, *end = taps + dense->count;
     double before = INFINITY;
+    for (apgt_dense_tap* tap = taps; tap < end; tap++)
+        precondition(dense, tap, ridges);
     for (int steps = 0; steps < MOST_STEPS; steps++) {
         double size = 0, curvature = 0;
         for (apgt_dense_tap* tap = taps; tap < end; tap++) {
-            const lone_fit fit = fit_alone(dense, tap, ridges);
-            size += dot(fit.gradient[0], fit.step[0]) + dot(fit.gradient[1], fit.step[1]);
+            const double complex value = tap->pull[0] - tap->ridge[0] * tap->gain[0];
+            const double complex slope = tap->pull[1] - tap->ridge[1] * tap->gain[1];
+            tap->step[0] = tap->inverse[0] * value + tap->inverse[1] * slope;
+            tap->step[1] = tap->inverse[1] * value + tap->inverse[2] * slope;
+            size += dot(value, tap->step[0]) + dot(slope, tap->step[1]);
         }
+        const double keep = size / before;
         for (apgt_dense_tap* tap = taps; tap < end; tap++) {
-            const lone_fit fit = fit_alone(dense, tap, ridges);
-            for (int i = 0; i < 2; i++) {
-                tap->direction[i] = fit.step[i] + (steps ? size / before * tap->direction[i] : 0);
-                curvature += fit.ridge[i] * apgt_power(tap->direction[i]);
-            }
+            for (int i = 0; i < 2; i++)
+                tap->direction[i] = tap->step[i] + (steps ? keep * tap->direction[i] : 0);
+            curvature += tap->ridge[0] * apgt_power(tap->direction[0]) +
+                         tap->ridge[1] * apgt_power(tap->direction[1]);
         }
         const double length = size / (curvature + weigh_directions(dense));
         if (!(length > 0 && isfinite(length)))

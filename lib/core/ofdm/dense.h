@@ -15,7 +15,10 @@ typedef struct {
     double complex gain[2];
     double complex pull[2]; /* the correlation of its outputs with what the fit leaves */
     double power;
-    double complex direction[2]; /* of the solver */
+    int place; /* in the FFT's arrays */
+    /* The solver's. */
+    double complex direction[2], step[2];
+    double ridge[2], inverse[3];
 } apgt_dense_tap;
 
 typedef struct {

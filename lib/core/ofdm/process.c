@@ -147,7 +147,10 @@ void apgt_ofdm_process(apgt_ofdm* ofdm, const float* known, const float* receive
     const unsigned long mode = apgt_flush_denormals();
     for (size_t at = 0; at < 2 * count * band->size; at += 2 * band->size) {
         const int lag = ofdm->pattern.lag;
-        const bool trouble = !ofdm->locked || ofdm->alarms > 0 || ofdm->sync.phase.since_jump == 0;
+        /* Pilots that differ only in their common sign show a slip as half turns of the phase. */
+        const apgt_sync_axis* phase = &ofdm->sync.phase;
+        const bool trouble = !ofdm->locked || ofdm->alarms > 0 ||
+                             (phase->since_jump == 0 && fabs(phase->last_jump) > APGT_PI / 2);
         const float* pilots =
             apgt_pattern_match(&ofdm->pattern, known + at, received + at, trouble);
         if (ofdm->pattern.lag != lag)
