@@ -10,7 +10,7 @@
 /* The surplus within the span from which a model is not the whole channel. */
 static const double CLEAR_MISFIT = 2;
 /* The evidence from which a packet has a gain of its own. */
-static const double LEVEL_EVIDENCE = 3;
+static const double LEVEL_EVIDENCE = 10;
 
 /* Fits a packet's gain. Returns whether the packet agrees with what was learned, as far as its
  * readings could do without that. */
