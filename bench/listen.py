@@ -29,6 +29,8 @@ SIGNALS: dict[str, tuple[Callable[..., Any], float, float, float]] = {
                                4.6e-6),
 }
 PIECE = 1 << 16
+# Seconds that are timed apart, since they hold the estimator's first search for paths.
+START = 0.5
 
 
 def _echoes(longest: float) -> list[tuple[float, float]]:
@@ -45,37 +47,45 @@ def _is_among(echo: tuple[float, float], found: broadcasts.Echoes, bandwidth: fl
 
 def _speed_row(name: str, options: Options) -> list[str]:
     make, rate, frequency, longest = SIGNALS[name]
-    sent = make(max(3e6 / rate, 1) / (4 if options.quick else 1))
+    seconds = 0.75 if options.quick else 1.6
+    sent = make(seconds)
     heard = broadcasts.hear(sent, _echoes(longest), rate, 30, frequency, field=True)
     first = apgt.ofdm_sync_cc(sent.standard, rate)
-    first.process(heard[:int(rate / 4)], last=True)
-    signal = first.status()
+    first.process(heard[:int(rate / 4)])
+    signal, cut = first.status(), int(START * rate)
     paths: list[tuple[float, float]] = []
+    starts: list[float] = []
 
     def run(samples: Any, estimate: bool) -> float:
         sync = apgt.ofdm_sync_cc(sent.standard, rate, signal.least_fft_len)
         estimator = estimator_for(sent.standard, signal, signal.least_fft_len)
-        start = time.process_time()
-        for at in range(0, len(samples), PIECE):
-            known, received, _ = sync.process(samples[at:at + PIECE])
-            if estimate:
-                estimator.process(known, received)
-        spent = time.process_time() - start
-        paths.extend((path.delay, path.power_db) for path in estimator.paths())
-        return float(len(samples) / rate / spent)
+        spent = []
+        for part in samples[:cut], samples[cut:]:
+            start = time.process_time()
+            for at in range(0, len(part), PIECE):
+                known, received, _ = sync.process(part[at:at + PIECE])
+                if estimate:
+                    estimator.process(known, received)
+            spent.append(time.process_time() - start)
+        if estimate:
+            starts.append(spent[0])
+            paths[:] = ((path.delay, path.power_db) for path in estimator.paths())
+        return float((len(samples) - cut) / rate / spent[1])
 
     noise = np.random.default_rng(0).standard_normal(2 * len(heard), np.float32).view(np.complex64)
     speeds = race({"searching": lambda: run(noise, False), "alone": lambda: run(heard, False),
                    "both": lambda: run(heard, True)}, options.quick)
     right = sum(_is_among(echo, paths, signal.bandwidth) for echo in _echoes(longest))
-    return [name, *(f"{each:.1f}" for each in speeds.values()), f"{right} of 3"]
+    return [name, *(f"{each:.1f}" for each in (*speeds.values(), START / np.median(starts))),
+            f"{right} of 3"]
 
 
 def speed(options: Options) -> Results:
-    """Seconds of a broadcast or a cell that one core handles in a second, from a cold start."""
+    """Seconds of a broadcast or a cell that one core handles in a second."""
     names = list(SIGNALS)[::3 if options.quick else 1]
     return Results({"speed": table(
-        ["Signal", "Searching in noise", "Synchroniser", "With the estimator", "Echoes right"],
+        ["Signal", "Searching in noise", "Synchroniser", "With the estimator",
+         f"Both, in the first {START} s", "Echoes right"],
         [_speed_row(name, options) for name in names])}, page="listen.md")
 
 

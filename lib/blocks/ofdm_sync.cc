@@ -14,8 +14,9 @@ namespace gr::apgt
 namespace
 {
 
-// GNU Radio's default buffer would hold only a few of the largest symbols.
-constexpr int buffered_symbols = 32;
+// Each output holds so many seconds, in at most so many values. The estimator's first search takes
+// about that long, and a radio that overflowed meanwhile would start it again.
+constexpr double buffered_seconds = 0.5, most_buffered = 1 << 22;
 
 class sync_impl final : public ofdm_sync_cc
 {
@@ -27,10 +28,11 @@ public:
     {
         message_port_register_out(d_port);
         set_tag_propagation_policy(TPP_DONT);
+        const double period = apgt_ofdm_sync_get_status(d_core.get()).symbol_period;
+        const double symbols = std::fmin(buffered_seconds / period, most_buffered / fft_len);
         for (int port = 0; port < 2; port++)
-            set_min_output_buffer(port, buffered_symbols);
-        set_relative_rate(1 /
-                          (apgt_ofdm_sync_get_status(d_core.get()).symbol_period * sample_rate));
+            set_min_output_buffer(port, std::lround(symbols / 4) * 4);
+        set_relative_rate(1 / (period * sample_rate));
     }
 
     int fft_len() const override { return d_fft_len; }
