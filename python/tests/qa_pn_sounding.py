@@ -1,11 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The PN sounding example, with its simulated radios and with its real ones enabled."""
-
-import ast
-import re
+"""The PN sounding example, with its simulated radios. qa_radios enables its real ones."""
 
 import numpy as np
-from flowgraphs import EXAMPLES, grcc, load_example, running, wait_until
+from flowgraphs import load_example, running, wait_until
 from gnuradio import gr_unittest
 from scratch import ScratchTest
 
@@ -22,16 +19,6 @@ class qa_pn_sounding(ScratchTest):
         delays = np.array([path.delay for path in top.estimator.paths() if path.power_db > -25])
         self.assertAlmostEqual(delays[0] * 2e6, 4, delta=6)
         np.testing.assert_allclose(delays - delays[0], [0, 5.3e-6, 17.6e-6], atol=0.05e-6)
-
-    def test_compiles_for_real_radios(self):
-        text = (EXAMPLES / "pn_sounding.grc").read_text().replace("disabled", "enabled")
-        for name in ("from_transmitter", "throttle", "air", "start_up", "oscillators"):
-            text = re.sub(rf"(name: {name}\n.*?state: )enabled", r"\1disabled", text, 1, re.S)
-        grcc(self.folder, self.write("pn_sounding.grc", text))
-        script = ast.unparse(ast.parse((self.folder / "pn_sounding.py").read_text()))
-        self.assertIn("self.connect((self.receiver, 0), (self.align, 1))", script)
-        self.assertIn("self.connect((self.tx_shaping, 0), (self.transmitter, 0))", script)
-        self.assertNotIn("channel_simulator", script)
 
 
 if __name__ == "__main__":

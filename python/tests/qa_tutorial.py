@@ -7,12 +7,12 @@ import shlex
 import sys
 
 import numpy as np
-from flowgraphs import EXAMPLES, ROOT, grcc, load_example, run, running, wait_until
+from flowgraphs import ROOT, load_example, run, running, wait_until
 from gnuradio import gr_unittest
 from scratch import ScratchTest
 
 PAGE = (ROOT / "docs/tutorial.md").read_text()
-# These need a person or a radio. The radios' flowgraphs are compiled; the rest have other tests.
+# These need a person or a radio. The flowgraphs have other tests.
 NOT_RUN = ["tools/run bash", "rtl_sdr -f 227.36M -s 2048000 -g 30 -n 4096000 dab.cu8", "apgt demo",
            "gnuradio-companion", "grcc -r tutorial_transmit.grc", "grcc -r tutorial_record.grc",
            "grcc -r replayed_channel.grc"]
@@ -66,18 +66,6 @@ class qa_tutorial(ScratchTest):
         with running(load_example("tutorial_first")) as top:
             wait_until(lambda: top.scope.widget().lock.text() == "LOCKED")
             wait_until(found)
-
-    def test_the_radios_flowgraphs_compile(self):
-        for name, wanted in [
-            ("tutorial_transmit", ["'sent.cf32', True", "(self.sent, 0), (self.transmitter, 0)"]),
-            ("tutorial_record", ["'received.cf32'", "(self.receiver, 0), (self.settling, 0)"]),
-        ]:
-            grcc(self.folder, EXAMPLES / f"{name}.grc")
-            script = (self.folder / f"{name}.py").read_text()
-            compile(script, name, "exec")
-            for text in wanted:
-                self.assertIn(text, script)
-            self.assertNotIn("import apgt", script)
 
     def test_the_manual_lists_every_page(self):
         index = ROOT / "docs/README.md"
