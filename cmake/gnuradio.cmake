@@ -21,6 +21,13 @@ if(NOT Gnuradio_FOUND)
 endif()
 find_package(pybind11 REQUIRED)
 
+# Bindings see GNU Radio's classes only if both give pybind11 the same ABI tags. conda-forge's
+# GNU Radio blanks those in its own macros, which we do not use.
+file(STRINGS ${Gnuradio_DIR}/GrPybind.cmake blanked REGEX "PYBIND11_BUILD_ABI=\"\"")
+if(blanked)
+    set(APGT_PYBIND_DEFINITIONS PYBIND11_COMPILER_TYPE="" PYBIND11_BUILD_ABI="")
+endif()
+
 # Where a Python looks for packages depends on the prefix, which `cmake --install --prefix` and
 # cpack choose late. So, unless the user gave GR_PYTHON_DIR, the install script asks.
 if(chosen_python_dir)

@@ -30,6 +30,7 @@ configure_file(${PROJECT_SOURCE_DIR}/cmake/templates/apgt.in ${PROJECT_BINARY_DI
 file(GLOB bindings CONFIGURE_DEPENDS apgt/bindings/*.cc)
 pybind11_add_module(apgt_python NO_EXTRAS ${bindings})
 target_link_libraries(apgt_python PRIVATE gnuradio-apgt)
+target_compile_definitions(apgt_python PRIVATE ${APGT_PYBIND_DEFINITIONS})
 # The bindings do no heavy work, and optimising them fully takes most of the build's time.
 target_compile_options(apgt_python PRIVATE -O1)
 file(RELATIVE_PATH package_to_libraries ${CMAKE_INSTALL_PREFIX}/${GR_PYTHON_DIR}/gnuradio/apgt

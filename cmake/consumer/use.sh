@@ -6,6 +6,7 @@ python=$1
 here=$(dirname "$0")
 
 "$python" - <<'PYTHON'
+import inspect
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +19,9 @@ np.save("received.npy", np.roll(sent, 100))
 assert apgt.channel_scope and apgt.log_sink_c
 assert (Path(apgt.__file__).parent / "apgt_python.pyi").is_file()
 
-companion = Platform(version=gr.version(), prefs=gr.prefs())
+later = "install_prefix" in inspect.signature(Platform.Config).parameters
+companion = Platform(version=gr.version(), prefs=gr.prefs(),
+                     **({"install_prefix": gr.prefix()} if later else {}))
 companion.build_library()
 for name, category in (("apgt_channel_estimator", "Channel Estimation"),
                        ("apgt_align", "Channel Estimation"),

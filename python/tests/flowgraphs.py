@@ -15,6 +15,8 @@ import tempfile
 import time
 from pathlib import Path
 
+import backports  # noqa: F401
+
 ROOT = Path(__file__).resolve().parents[2]
 EXAMPLES = ROOT / "examples"
 os.environ.setdefault("GRC_BLOCKS_PATH", str(ROOT / "grc"))

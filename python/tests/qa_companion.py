@@ -2,6 +2,7 @@
 """Every block definition in grc/, through Companion's own loader and generators."""
 
 import contextlib
+import inspect
 import itertools
 import logging
 import os
@@ -31,7 +32,10 @@ COMPLEX_ONLY = ["apgt_ofdm_sync", "apgt_ofdm_estimator", "apgt_ofdm_rx", "apgt_e
 PYTHON_ONLY = ["apgt_channel_scope", "apgt_log_sink", "apgt_ofdm_equalizer", "apgt_ofdm_rx",
                "apgt_equalizer", "apgt_radar_scope", "apgt_channel_replay"]
 
-PLATFORM = Platform(name="Companion", prefs=gr.prefs(), version=gr.version(),
+# Later versions of GNU Radio need this, and earlier ones refuse it.
+PREFIX = ({"install_prefix": gr.prefix()}
+          if "install_prefix" in inspect.signature(Platform.Config).parameters else {})
+PLATFORM = Platform(name="Companion", prefs=gr.prefs(), version=gr.version(), **PREFIX,
                     version_parts=(gr.major_version(), gr.api_version(), gr.minor_version()))
 PLATFORM.build_library()
 # Companion logs a traceback for each variable that is given a bad value.

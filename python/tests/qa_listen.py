@@ -7,7 +7,6 @@ import contextlib
 import functools
 import io
 import json
-import os
 from pathlib import Path
 
 import numpy as np
@@ -47,8 +46,7 @@ def shifted(samples, hertz, rate):
 class qa_listen(ScratchTest):
     def setUp(self):
         super().setUp()
-        self.addCleanup(os.chdir, os.getcwd())
-        os.chdir(self.folder)
+        self.enterContext(contextlib.chdir(self.folder))
 
     def command(self, *arguments, code=0):
         out, errors = io.StringIO(), io.StringIO()

@@ -75,7 +75,8 @@ class qa_log_sink(ScratchTest):
             self.assertEqual(new["id"], "")
         with np.load(FROZEN / "taps.npz") as old, np.load(self.folder / "taps.npz") as new:
             for key in old:
-                np.testing.assert_array_equal(new[key], old[key], strict=True)
+                np.testing.assert_array_equal(new[key], old[key])
+                self.assertEqual((new[key].shape, new[key].dtype), (old[key].shape, old[key].dtype))
         old, new = (json.loads((folder / "residual.sigmf-meta").read_text())
                     for folder in (FROZEN, self.folder))
         del old["global"]["core:recorder"]

@@ -1,8 +1,10 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """`apgt response`, on Touchstone files as instruments write them and on arrays of CSI."""
 
+import importlib.util
 import json
 import re
+import unittest
 from pathlib import Path
 
 import numpy as np
@@ -29,6 +31,9 @@ def table(summary):
     return np.array([row.split() for row in re.findall(r"^ +-?\d.*", summary, re.M)], float)
 
 
+needs_scikit_rf = unittest.skipUnless(importlib.util.find_spec("skrf"), "scikit-rf is optional")
+
+
 class qa_response(EstimateTest):
     command, outputs = "response", ["--paths", "out.csv", "--statistics", "out.json"]
 
@@ -36,6 +41,7 @@ class qa_response(EstimateTest):
         return table(self.estimate(str(self.write(name, content)), "--velocity-factor", "0.66",
                                    *options))[:, 1:]
 
+    @needs_scikit_rf
     def test_a_cable_shows_its_faults_however_the_file_is_written(self):
         plain = lines("RI", 1, S11)
         for name, content in [
@@ -51,6 +57,7 @@ class qa_response(EstimateTest):
                 np.testing.assert_allclose(self.faults(name, content), [[-20, 40], [-6, 123]],
                                            atol=0.15)
 
+    @needs_scikit_rf
     def test_a_two_port_gives_its_transmission_unless_told(self):
         content = "\n".join(["# MHz S DB R 50", *lines("DB", 1e6, S11, S21, 0.1 * S11, S11),
                              "! noise", "1 2 0.5 30 0.4"])
@@ -79,6 +86,7 @@ class qa_response(EstimateTest):
                 np.testing.assert_allclose(found[:, 0], 50 * delays[0, 0], atol=5)
                 np.testing.assert_allclose(found[:, 1], [-3.1, 0, -10.5], atol=0.4)
 
+    @needs_scikit_rf
     def test_a_wrong_or_cut_file_is_named_and_nothing_is_lost(self):
         self.write("out.csv", "earlier")
         head, rows = "# MHz S RI R 50", lines("RI", 1e6, S11)

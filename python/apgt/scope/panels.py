@@ -52,7 +52,8 @@ class Axis(pg.AxisItem):
     def __init__(self, side: str) -> None:
         super().__init__(side, pen=FAINT, textPen=FAINT)
         self.enableAutoSIPrefix(False)
-        self.setStyle(hideOverlappingLabels=False)
+        if "hideOverlappingLabels" in self.style:  # Not before pyqtgraph 0.13.
+            self.setStyle(hideOverlappingLabels=False)
 
     def tickSpacing(self, low: float, high: float, pixels: float) -> list[tuple[float, float]]:
         label_pixels = 56 if self.orientation == "bottom" else 20
