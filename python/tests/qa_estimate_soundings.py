@@ -77,6 +77,7 @@ class qa_estimate_soundings(EstimateTest):
             np.testing.assert_allclose(table(summary)[:, 2], [-6, 0], atol=1)
             self.assertAlmostEqual(figure(summary, "SNR"), -20, delta=1)
             self.assertAlmostEqual(figure(summary, "Clock drift"), 10, delta=2)
+            self.assertAlmostEqual(figure(summary, "Carrier offset"), -4e-3, delta=5e-7)
             self.assertIn("under the noise", doubts(summary))
 
     def test_a_faint_site_keeps_its_powers_while_its_carrier_wanders(self):

@@ -88,6 +88,9 @@ def acquire(reference: Stream, received: Stream, settings: Settings,
         # The aligner's short snapshots of a narrow band would only lead these astray.
         settings = replace(settings, carrier=Range(course.carrier_offset, 0),
                            drift_ppm=Range(course.drift_ppm, 0))
+    elif faint:
+        # The long fit has the carrier far better than the aligner, and the integrator follows it.
+        settings = replace(settings, carrier=Range(course.carrier_offset, 0))
     if followed := _follow(reference, received, start, settings, progress, hold_delay):
         return Acquired(_with_settled_drift(reference, received, followed, start, settings), found,
                         faint)

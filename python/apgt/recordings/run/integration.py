@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The channel of a signal too far under the noise for a tracker: one correlation at a time."""
 
+from dataclasses import replace
 from typing import Iterator
 
 import numpy as np
@@ -9,7 +10,7 @@ from ...reports import Report
 from ..readers.recording import Samples
 from ..readers.streams import Stream
 from .alignment import AlignedReference
-from .samples import cleaned, energy, fft_size, filtered
+from .samples import cleaned, energy, fft_size, filtered, rotated
 from .settings import EARLIEST_PATH, Progress, Settings
 from .spectra import fit_paths, listed
 from .tracking import Step
@@ -46,6 +47,8 @@ class Integrator:
         self._delays = np.arange(-settings.precursor, settings.num_taps + EARLIEST_PATH)
         self._before: list[tuple[float, complex]] = []
         self._bad = 0
+        # How far the carrier has moved from the aligner's, in cycles per sample.
+        self._moved = 0.0
 
     def bad_samples(self) -> int:
         return max(self._bad, self._reference.bad_samples())
@@ -62,7 +65,9 @@ class Integrator:
             self._bad += int(np.sum(~np.isfinite(received)))
             heard = cleaned(received)
             beside = sent[behind:behind + count] * (heard != 0)
-            wander, shift = self._wander(beside, heard)
+            wander, rate = self._wander(beside, rotated(heard, -self._moved, -count // 2))
+            wander = rotated(wander * np.ones(count), self._moved, -count // 2)
+            self._moved += rate
             paths = self._paths(beside, heard * wander.conj())
             taps = self._taps(paths, sent.dtype.kind == "c")
             echo = filtered(sent, taps) * wander * (heard != 0)
@@ -70,18 +75,16 @@ class Integrator:
             ratio = max(energy(echo) / (energy(residual) or 1), 1e-10)
             report = Report(start + count, -ahead, taps, self._settings.sample_rate, bool(paths),
                             float(10 * np.log10(ratio)), float(10 * np.log10(1 + ratio)))
-            report = listed(report, [(*path, shift + self._doppler(*path, paths))
-                                     for path in paths])
+            report = listed(report, [(*path, self._doppler(*path, paths)) for path in paths])
             self._before = paths
+            alignment = self._reference.alignment_at(start + count)
+            alignment = replace(alignment, carrier_offset=alignment.carrier_offset + self._moved)
             yield Step(sent[behind:behind + count], heard.astype(received.dtype), residual, report,
-                       self._reference.alignment_at(start + count), integrated=True)
+                       alignment, integrated=True)
             self._progress("Integrating", start + count)
 
     def _wander(self, sent: Samples, heard: Samples) -> tuple[Samples, float]:
-        """The turns of the strongest path about its mean phase, and their mean rate.
-
-        The aligner follows so faint a carrier too roughly for a whole integration.
-        """
+        """The turns of the strongest path about its mean phase, and their mean rate."""
         length = len(sent) // _PARTS
         if np.isrealobj(sent) or length < len(self._delays):
             return np.ones(1), 0.0
