@@ -11,6 +11,7 @@ extern "C" {
 
 #include <algorithm>
 #include <memory>
+#include <set>
 #include <utility>
 
 using namespace test;
@@ -29,7 +30,7 @@ sync_ptr make(const char* standard, double sample_rate, int fft_len = 0)
     return {apgt_ofdm_sync_create(&config, nullptr), apgt_ofdm_sync_destroy};
 }
 
-/// DVB-T 2k with its scattered pilots and noise for data, through two paths, off in frequency.
+/// DVB-T 2k with its pilots and noise for data, through two paths, off in frequency.
 std::vector<float> dvbt(int symbols, int echo, double offset)
 {
     std::mt19937 random(1);
@@ -38,12 +39,17 @@ std::vector<float> dvbt(int symbols, int echo, double offset)
     std::vector<int> bits(11, 1);
     while (bits.size() < carriers)
         bits.push_back(bits.end()[-11] ^ bits.end()[-9]);
+    const std::set<int> continual{
+        0,   48,   54,   87,   141,  156,  192,  201,  255,  279,  282,  333,  432,  450,  483,
+        525, 531,  618,  636,  714,  759,  765,  780,  804,  873,  888,  918,  939,  942,  969,
+        984, 1050, 1101, 1107, 1110, 1137, 1140, 1146, 1206, 1269, 1323, 1377, 1491, 1683, 1704};
     signal sent;
     for (int n = 0; n < symbols; n++) {
         const signal data = noise(random, APGT_COMPLEX, carriers);
         for (int k = 0; k < carriers; k++)
-            bins[(k + size - carriers / 2) % size] =
-                k % 12 == 3 * (n % 4) ? sample(4.0 / 3 * (1 - 2 * bits[k])) : data[k];
+            bins[(k + size - carriers / 2) % size] = k % 12 == 3 * (n % 4) || continual.count(k)
+                                                         ? sample(4.0 / 3 * (1 - 2 * bits[k]))
+                                                         : data[k];
         apgt_fft_inverse(fft, reinterpret_cast<float*>(bins), reinterpret_cast<float*>(body));
         sent.insert(sent.end(), body + size - guard, body + size);
         sent.insert(sent.end(), body, body + size);
@@ -123,7 +129,7 @@ APGT_TEST(gives_the_true_channel_however_the_stream_is_split)
                     std::abs(0.5 + std::polar(1.0, -2 * pi * echo * (k - size / 2.0) / size)),
                     0.04);
     }
-    ASSERT_NEAR(pilots, 142.5, 0.5);
+    CPPUNIT_ASSERT_EQUAL(176, pilots);
 
     apgt_ofdm_sync_reset(sync.get());
     CPPUNIT_ASSERT(symbols_of(sync.get(), x, 777) == whole);

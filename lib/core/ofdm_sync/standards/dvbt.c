@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
-/* DVB-T, from its scattered pilots: ETSI EN 300 744, clauses 4.4 and 4.5. */
+/* DVB-T, from its pilots: ETSI EN 300 744, clauses 4.4 and 4.5. */
 #include "core/ofdm_sync/standard.h"
 
 #include <stdio.h>
@@ -27,20 +27,37 @@ static apgt_plan plan(const apgt_standard* standard, double room, int fft_len)
     return made;
 }
 
+/* The carriers of the continual pilots, which the 8k mode repeats. */
+enum { CONTINUAL_PERIOD = 1704 };
+static const int CONTINUAL[] = {0,    48,   54,   87,   141,  156,  192,  201,  255,  279,  282,
+                                333,  432,  450,  483,  525,  531,  618,  636,  714,  759,  765,
+                                780,  804,  873,  888,  918,  939,  942,  969,  984,  1050, 1101,
+                                1107, 1110, 1137, 1140, 1146, 1206, 1269, 1323, 1377, 1491, 1683};
+
 /* Each carrier has a bit of the sequence of x^11 + x^2 + 1, which starts with eleven ones. */
-static void scattered(const apgt_mode* mode, int symbol, apgt_pilots* pilots)
+static void add_pilots(const apgt_mode* mode, int symbol, bool continual, apgt_pilots* pilots)
 {
+    size_t next = 0;
     unsigned bits = 0x7FF;
     for (int k = 0; k < mode->carriers; k += SPACING) {
-        if (k / SPACING % PHASES == symbol)
+        const bool is_continual = continual && k % CONTINUAL_PERIOD == CONTINUAL[next];
+        if (is_continual)
+            next = (next + 1) % (sizeof CONTINUAL / sizeof *CONTINUAL);
+        if (is_continual || k / SPACING % PHASES == symbol)
             apgt_pilots_add(pilots, k - mode->carriers / 2, bits & 1 ? -4.0F / 3 : 4.0F / 3);
         bits = bits >> SPACING | ((bits ^ bits >> 2) & 7) << (11 - SPACING);
     }
 }
 
+static void scattered(const apgt_mode* mode, int symbol, apgt_pilots* pilots)
+{
+    add_pilots(mode, symbol, false, pilots);
+}
+
+/* On the scattered pilots alone, a quarter turn in each symbol looks like a delay. */
 static void pilots_of(const apgt_ofdm_signal* signal, int symbol, apgt_pilots* pilots)
 {
-    scattered(&signal->mode, symbol, pilots);
+    add_pilots(&signal->mode, symbol, true, pilots);
 }
 
 static void describe(const apgt_ofdm_signal* signal, char* text, size_t size)
