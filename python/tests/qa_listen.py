@@ -205,7 +205,7 @@ class qa_listen(ScratchTest):
     def test_the_block_sets_the_estimator_up_and_finds_the_signal_again(self):
         echoes = [(0, -4), (21.9e-6, 0)]
         heard = hear(broadcasts.dvbt(0.32, 2048, 8), echoes, 8e6, 30)
-        heard = np.delete(heard, np.s_[600_000:604_321])
+        heard = np.delete(heard, np.s_[600_000:608_464])
         top, sync = gr.top_block(), apgt.ofdm_sync_cc("dvbt", 8e6)
         estimator = apgt.ofdm_estimator_cc(sync.fft_len(), sync.fft_len() // 4,
                                            report_interval=1 << 18)
