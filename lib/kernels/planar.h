@@ -49,6 +49,9 @@ typedef struct {
     /* out[n] = y[n] + sum_k taps[k] x[n - k]. out may be y. */
     void (*convolve)(apgt_planar taps, int tap_count, apgt_planar x, apgt_planar y, apgt_planar out,
                      int count);
+    /* out[n] += sum_k gains[k] x[n + k stride]: a complex matrix, by columns, times a vector. */
+    void (*combine)(apgt_planar gains, int gain_count, apgt_planar x, int stride, apgt_planar out,
+                    int count);
     /* out[n] = the sum of the terms' samples from + n, at times[n]. */
     void (*mix)(const apgt_term* terms, int term_count, int from, const float* times,
                 apgt_planar out, int count);
@@ -62,6 +65,12 @@ typedef struct {
     apgt_moments (*moments)(apgt_planar x, int count);
     /* The energy of each chunk of x - (re, im). */
     void (*energies)(apgt_planar x, float re, float im, int count, float* energies);
+    /* For each chunk, with u = x - (re, im): the sums of conj(u) y and of |u|^2. */
+    void (*overlaps)(apgt_planar x, float re, float im, apgt_planar y, int count,
+                     apgt_moments* out);
+    /* Moves u times its chunk's gain, a real and an imaginary part, from y to x. */
+    void (*turn)(apgt_planar x, float re, float im, apgt_planar y, const float* gains,
+                 apgt_planar x_out, apgt_planar y_out, int count);
 
     /*
      * Where |residual|^2 > 2 |received|^2 + the chunk's allowance, out is 0 if `prediction` has

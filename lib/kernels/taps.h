@@ -4,6 +4,8 @@
 
 #include "planar.h"
 
+#include <stdint.h>
+
 /* What a tap keeps three states of: itself, and its derivatives by the logs of two settings. */
 enum { APGT_TAP, APGT_BY_GAIN, APGT_BY_MOMENTUM, APGT_TRACKS, APGT_SETTINGS = APGT_TRACKS - 1 };
 
@@ -48,7 +50,21 @@ typedef struct {
     float error, noise;
 } apgt_bin_sums;
 
+/* Steps of the normalised LMS filter, taken on the residual of taps that stay as they were. */
 typedef struct {
+    apgt_planar x;    /* the reference at the first tap */
+    int length, lags; /* taps, and samples in a block */
+    float scale, noise;
+    /* The scaled sums over the taps of conj(x) times x from `lags` samples before up to none. */
+    apgt_planar products;
+    /* Without a residual only the sums move on. The steps can be read a block back. */
+    apgt_planar residual, steps, added;
+    const uint8_t* missing;
+} apgt_steps;
+
+typedef struct {
+    /* Moves what the steps so far add to each prediction from the residual to `added`. */
+    void (*step)(const apgt_steps* steps, int count);
     /* Writes the weights, and updates the variances and the noise. */
     apgt_bin_sums (*weigh)(const apgt_bin_update* update, int count);
     /* The sum of share |correlation|^2. */

@@ -1,283 +1,264 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 #include "dense.h"
 
-#include "kernels/dense.h"
-
 #include <math.h>
 
-/* Updates on every sample predict even an unrelated signal, if it and the reference are narrow. So
- * they count only if less than these shares of what is received are left: without them, or with. */
-static const double MOST_LEFT = 0.7, CLEARLY_RELATED = 0.1;
-/* The units hold while the reference's power grows by this, and the residual's by its square. */
-static const double HEADROOM = 1e4;
-/* Samples over which the reference's power is averaged. */
-static const double POWER_TIME = 8192;
-/* Taps that keep less than this correlation over so many spans outrun updates block by block. */
-static const double LEAST_CORRELATION = 0.7;
-enum { LEARNING_SPANS = 4 };
-/* Blocks over which the powers of the residuals and of what is received are averaged. */
-enum { POWER_BLOCKS = 8 };
-/* The most of the taps that one block should replace. */
-static const double MOST_GAIN = 0.08;
-/* Samples over which an offset is averaged. */
-static const double OFFSET_TIME = 32768;
+/* The units hold while the powers of the reference and the residual stay within this of them. */
+static const double HEADROOM = 1e6;
+/* The most of the taps that one hop should replace: for good, and while they converge. */
+static const double MOST_GAIN = 0.1, MOST_FIRST_GAIN = 0.25;
+/* Beyond this a hop would save nothing. */
+enum { LONGEST_DENSE_HOP = 8192 };
+/* Steps cost in proportion to the block, and the update after each block the other way. */
+enum { STEPPING_HOP = 64 };
+/* The share of what is received that is first taken for noise. */
+static const double FIRST_NOISE = 0.03;
+/* A tap stands out with this many times the mean power of so many to its side. */
+static const double OUTSTANDING = 16;
+enum { NEIGHBOURS = 48 };
+/* The memories that it takes for the taps to show. */
+static const double SETTLED = 3;
+/* The hops before the first review of the groups and modes, and the samples between reviews. */
+enum { FIRST_REVIEW = 8, SHORTEST_REVIEW_REST = 4096, LONGEST_REVIEW_REST = 1 << 17 };
 
-static double tap_unit(const apgt_dense* route)
+static double tap_unit(const apgt_dense* dense)
 {
-    return route->parts.received_unit / route->parts.reference_unit;
+    return dense->parts.received_unit / dense->parts.reference_unit;
 }
 
-void apgt_dense_init(apgt_dense* route, apgt_pool* pool, const apgt_history* history)
+void apgt_dense_init(apgt_dense* dense, apgt_pool* pool, const apgt_history* history)
 {
-    apgt_partitions* parts = &route->parts;
-    apgt_partitions_init(parts, pool, history);
-    apgt_tap_kalman_init(&route->kalman, pool, parts);
-    for (int f = 0; f < APGT_DENSE_FILTERS; f++)
-        apgt_block_filter_init(route->filters + f, pool, parts);
-    route->earlier_taps = apgt_planar_take(pool, APGT_COMPLEX, apgt_partitions_length(parts));
-    apgt_nlms_init(&route->nlms, pool, parts);
-    apgt_carry_init(&route->carry, pool, parts);
-    route->correlation = apgt_planar_take(pool, APGT_COMPLEX, apgt_partitions_length(parts));
-    float** bins[] = {&route->reference_power, &route->span_power, &route->errors, &route->weights};
-    for (size_t i = 0; i < sizeof bins / sizeof *bins; i++)
-        *bins[i] = APGT_TAKE(pool, float, 2 * parts->longest);
+    apgt_partitions_init(&dense->parts, pool, history);
+    apgt_tap_kalman_init(&dense->kalman, pool, &dense->parts);
 }
 
-void apgt_dense_free(apgt_dense* route) { apgt_partitions_free(&route->parts); }
+void apgt_dense_free(apgt_dense* dense) { apgt_partitions_free(&dense->parts); }
 
-int apgt_dense_first_block(const apgt_dense* route)
+/* Long hops are cheaper, and as good while each replaces little of the taps. */
+static int choose_hop(const apgt_dense* dense)
 {
-    return APGT_MAX(route->parts.longest / 4, route->parts.shortest);
-}
-
-void apgt_dense_start(apgt_dense* route, int64_t position, apgt_planar taps, float complex offset,
-                      double reference_power, double residual_power)
-{
-    apgt_partitions* parts = &route->parts;
-    parts->reference_unit = sqrt(reference_power);
-    parts->received_unit = sqrt(residual_power);
-    route->block_start = position;
-    route->age = route->paced = 0;
-    route->received_power = residual_power;
-    apgt_nlms_reset(&route->nlms);
-    route->carry.active = route->outrun = false;
-    route->running = route->kalman.tracking_time > 0 ? 1 : APGT_DENSE_FILTERS;
-    apgt_partitions_cut(parts, apgt_dense_first_block(route), position);
-    for (int f = 0; f < 2 * parts->block; f++)
-        route->reference_power[f] = 1;
-
-    apgt_block_filter* first = route->filters;
-    first->offset = offset;
-    first->offset_weight = parts->history->span;
-    first->power = residual_power;
-    for (int d = 0; d < parts->history->span; d++)
-        apgt_planar_set(first->values, d, apgt_planar_get(taps, d) * (float)(1 / tap_unit(route)));
-    apgt_tap_kalman_start(&route->kalman, first->values);
-    apgt_partitions_prepare(parts, first);
-    for (int f = 1; f < route->running; f++)
-        apgt_dense_hand_over(route, APGT_KALMAN, f, residual_power);
-}
-
-void apgt_dense_hand_over(apgt_dense* route, apgt_dense_filter from, apgt_dense_filter to,
-                          double residual_power)
-{
-    const apgt_partitions* parts = &route->parts;
-    apgt_block_filter *source = route->filters + from, *target = route->filters + to;
-    apgt_planar_copy(target->values, source->values, apgt_partitions_length(parts));
-    apgt_planar_copy(target->head, source->head, parts->block);
-    apgt_planar_copy(target->tail, source->tail, parts->block);
-    target->offset = source->offset;
-    target->offset_weight = source->offset_weight;
-    target->power = route->nlms_powers[to] = source->power;
-    if (to == APGT_KALMAN)
-        apgt_tap_kalman_jump(&route->kalman, target->values,
-                             0.5 * residual_power / (parts->received_unit * parts->received_unit));
-}
-
-static bool updates_count(const apgt_dense* route, apgt_dense_filter filter)
-{
-    return route->outrun || route->filters[filter].power < MOST_LEFT * route->received_power ||
-           route->nlms_powers[filter] < CLEARLY_RELATED * route->received_power;
-}
-
-void apgt_dense_predict(apgt_dense* route, int64_t from, int count, apgt_outcome* outcomes)
-{
-    const apgt_history* history = route->parts.history;
-    const int at = (int)(from - route->block_start);
-    for (int f = 0; f < route->running; f++)
-        outcomes[f] = apgt_partitions_predict(&route->parts, route->filters + f, from, at, count);
-    if (route->running > 0)
-        *outcomes = apgt_carry_apply(&route->carry, history, *outcomes, from, count);
-    if (route->running > APGT_NLMS)
-        apgt_nlms_run(&route->nlms, route->filters + APGT_NLMS, route->block_start,
-                      APGT_MIN(from + count, history->filled));
-    for (int f = APGT_NLMS; f < route->running; f++) {
-        const apgt_outcome whole = route->nlms.outcomes[f - APGT_NLMS];
-        if (updates_count(route, f))
-            outcomes[f] = (apgt_outcome){apgt_planar_at(whole.prediction, at),
-                                         apgt_planar_at(whole.residual, at)};
+    const apgt_tap_kalman* kalman = &dense->kalman;
+    if (kalman->stepping)
+        return APGT_MAX(dense->parts.shortest, STEPPING_HOP);
+    const double gain = fmax(kalman->gain, kalman->hops > 0 ? kalman->mean_gain : 0);
+    const double lasting = fmin(gain, kalman->process_noise / kalman->variance);
+    double load = fmax(lasting / MOST_GAIN, gain / MOST_FIRST_GAIN);
+    const int shortest =
+        APGT_MAX(dense->parts.shortest, apgt_power_of_two(kalman->modes.count / 2));
+    int hop = kalman->hop;
+    for (; hop < shortest; load *= 2)
+        hop *= 2;
+    for (; load > 1 && hop > shortest; load /= 2)
+        hop /= 2;
+    for (; load < 0.4 && hop < LONGEST_DENSE_HOP; load *= 2) {
+        hop *= 2;
+        if (kalman->hops > 0)
+            break;
     }
+    return hop;
 }
 
-static double mean_of(const apgt_dense* route, float* bins)
+static void restart(apgt_dense* dense, int64_t now, int hop)
 {
-    const int size = 2 * route->parts.block;
-    return route->parts.history->kernels->moments((apgt_planar){bins, NULL}, size).re /
-           (double)size;
+    const double later = (double)(now - dense->hop_start) + (hop - dense->kalman.hop) / 2.0;
+    apgt_tap_kalman_restart(&dense->kalman, now, hop, later);
+    dense->hop_start = dense->noted = now;
 }
 
-static void measure_reference(apgt_dense* route)
+/* Choosing modes takes long, and more so than the first few times are worth. */
+static int least_rest(const apgt_dense* dense)
 {
-    const apgt_partitions* parts = &route->parts;
-    const int size = 2 * parts->block;
-    float* restrict now = route->span_power, * restrict mean = route->reference_power;
-    const float rate =
-        (float)(1 / fmin((double)route->age / parts->block + 2, POWER_TIME / parts->block));
-    apgt_partitions_mix_powers(parts, NULL, now);
-    for (int f = 0; f < size; f++)
-        mean[f] += rate * (now[f] - mean[f]);
+    return SHORTEST_REVIEW_REST + (dense->kalman.reviews > 2 ? 256 * dense->kalman.modes.count : 0);
 }
 
-static void judge_pace(apgt_dense* route)
+static void start(apgt_dense* dense, double reference_power, double residual_power, int64_t now)
 {
-    const int length = apgt_partitions_length(&route->parts);
-    const apgt_planar taps[] = {route->earlier_taps, route->filters->values};
-    double re[2][APGT_ROW_GROUP] = {{0}}, im[2][APGT_ROW_GROUP] = {{0}};
-    const apgt_matrix gram = {re[0], im[0], APGT_ROW_GROUP};
-    route->parts.history->kernels->gram(taps, 2, length, gram);
-    route->outrun = route->paced > 0 && route->kalman.tracking_time == 0 &&
-                    re[0][1] < LEAST_CORRELATION * sqrt(re[0][0] * re[1][1]);
-    apgt_planar_copy(taps[0], taps[1], length);
-    route->paced = route->age;
+    dense->parts.reference_unit = sqrt(reference_power);
+    dense->parts.received_unit = sqrt(residual_power);
+    apgt_tap_kalman_clear(&dense->kalman);
+    dense->hop_start = dense->next_review = dense->loosened = now;
+    dense->hops = 0;
+    dense->age = 0;
+    dense->running = true;
 }
 
-/* Long blocks are cheaper, and as good while each replaces little of the taps. */
-static void choose_block(apgt_dense* route)
+void apgt_dense_start_stepping(apgt_dense* dense, double reference_power, double received_power,
+                               int64_t now)
 {
-    apgt_partitions* parts = &route->parts;
-    const int old = parts->block;
-    const double gain = route->kalman.mean_gain;
-    const int longest = route->running > 1 ? apgt_dense_first_block(route) : parts->longest;
-    const double lasting = fmin(gain, route->kalman.process_noise / route->kalman.variance);
-    const int block = lasting > MOST_GAIN || old > longest ? APGT_MAX(old / 2, parts->shortest)
-                      : gain < MOST_GAIN / 3               ? APGT_MIN(2 * old, longest)
-                                                           : old;
-    if (block == old)
+    apgt_tap_kalman* kalman = &dense->kalman;
+    start(dense, reference_power, received_power, now);
+    for (int g = 0; g < kalman->groups; g++)
+        kalman->correlation.re[g] = 1.0F / (float)kalman->groups;
+    apgt_tap_kalman_loosen(kalman, kalman->correlation.re, FIRST_NOISE);
+    kalman->stepping = true;
+    dense->next_review = now + 2 * SHORTEST_REVIEW_REST;
+    restart(dense, now, choose_hop(dense));
+}
+
+bool apgt_dense_is_steady(apgt_dense* dense, double reference_power, int64_t now)
+{
+    apgt_autocorrelation* reference = &dense->kalman.reference;
+    if (!dense->running)
+        dense->parts.reference_unit = sqrt(reference_power);
+    if (reference->steady || now >= reference->unsteady_until)
+        apgt_autocorrelation_measure(reference, now);
+    return reference->steady;
+}
+
+void apgt_dense_loosen(apgt_dense* dense, const apgt_survey* survey, int64_t now)
+{
+    apgt_partitions* parts = &dense->parts;
+    apgt_tap_kalman* kalman = &dense->kalman;
+    if (!dense->running)
+        start(dense, survey->reference_power, survey->residual_power, now);
+    const double power = survey->residual_power / pow(parts->received_unit, 2);
+    const double unit = power * pow(parts->reference_unit, 2) / survey->reference_power;
+    float* doubts = kalman->correlation.re;
+    /* Where it is on, it expects part of that already. */
+    const double news = 1 - fmin(kalman->variance / (unit * survey->share), 1);
+    double added = 0;
+    for (int g = 0; g < kalman->groups; g++)
+        added += doubts[g] =
+            (float)fmin(unit * survey->shares[g] * (kalman->on[g] ? news : 1), HEADROOM);
+    kalman->hops = kalman->stepping ? 0 : kalman->hops;
+    if (added == 0)
         return;
-    apgt_partitions_cut(parts, block, route->block_start);
-    apgt_resample_bins(route->reference_power, 2 * old, 2 * block);
-    apgt_resample_bins(route->span_power, 2 * old, 2 * block);
-    apgt_tap_kalman_rescale(&route->kalman, old, route->filters->values);
+    apgt_tap_kalman_loosen(kalman, doubts, power * fmax(1 - survey->share, 0.1));
+    dense->age = 0;
+    dense->loosened = now;
+    dense->next_review = APGT_MIN(dense->next_review, now + least_rest(dense));
+    restart(dense, now, choose_hop(dense));
 }
 
-/* A mean of the residual, in which loud blocks count for less. */
-static void follow_offset(apgt_block_filter* filter, apgt_moments left, int length)
+static bool is_in_range(const apgt_dense* dense, float* bins)
 {
-    const double power = filter->power + (left.energy / length - filter->power) / POWER_BLOCKS;
-    if (!(power > 0))
-        return;
-    filter->offset_weight =
-        fmin(filter->offset_weight * power / filter->power + length, OFFSET_TIME);
-    filter->power = power;
-    filter->offset += CMPLXF(left.re, left.im) / (float)filter->offset_weight;
+    const apgt_partitions* parts = &dense->parts;
+    return parts->history->kernels->moments((apgt_planar){bins, NULL}, 2 * parts->block).re <
+           HEADROOM * dense->kalman.hop;
 }
 
-bool apgt_dense_learn(apgt_dense* route)
+bool apgt_dense_learn(apgt_dense* dense, int64_t now)
 {
-    apgt_partitions* parts = &route->parts;
-    const apgt_history* history = parts->history;
-    const int length = parts->block;
-    const int64_t start = route->block_start;
-    const apgt_moments sent =
-        history->kernels->moments(apgt_history_at(history, history->reference, start), length);
-    if (!(sent.energy < HEADROOM * length * parts->reference_unit * parts->reference_unit))
+    apgt_partitions* parts = &dense->parts;
+    apgt_tap_kalman* kalman = &dense->kalman;
+    for (; dense->noted + parts->block <= now; dense->noted += parts->block)
+        apgt_tap_kalman_note(kalman, dense->noted);
+    if (now < apgt_dense_hop_end(dense))
+        return true;
+    if (!is_in_range(dense, kalman->excitation) || !is_in_range(dense, kalman->errors))
         return false;
-    apgt_partitions_push(parts, start + length);
-    measure_reference(route);
-    route->nlms.mean_power = mean_of(route, route->reference_power);
-    route->loudness = mean_of(route, route->span_power) / (route->nlms.mean_power + 1e-30);
-    const double heard = apgt_planar_energy(
-        history->kernels, apgt_history_at(history, history->received, start), length);
-    route->received_power += (heard / length - route->received_power) / POWER_BLOCKS;
-    route->trust = apgt_trust(route->loudness);
-    apgt_block block = {.errors = route->errors,
-                        .reference_power = route->reference_power,
-                        .loudness = route->loudness,
-                        .trust = (float)route->trust,
-                        .weights = route->weights,
-                        .correlation = route->correlation};
-    for (int f = 0; f < route->running; f++) {
-        apgt_block_filter* filter = route->filters + f;
-        block.presence =
-            (float)apgt_history_blank(history, filter->outcome.residual, start, length) /
-            (float)length;
-        const apgt_moments left = history->kernels->moments(filter->outcome.residual, length);
-        if (!(left.energy <
-              HEADROOM * HEADROOM * length * parts->received_unit * parts->received_unit))
-            return false;
-        if (f == APGT_KALMAN) {
-            apgt_partitions_take_error(parts, filter->outcome.residual, route->errors);
-            apgt_tap_kalman_learn(&route->kalman, &block, filter->values);
-        } else {
-            apgt_nlms_learn(&route->nlms, f - APGT_NLMS, &block, filter->values);
-            const double energy = apgt_planar_energy(
-                history->kernels, route->nlms.outcomes[f - APGT_NLMS].residual, length);
-            route->nlms_powers[f] += (energy / length - route->nlms_powers[f]) / POWER_BLOCKS;
+    const int present =
+        apgt_history_blank(parts->history, (apgt_planar){0}, dense->hop_start, kalman->hop);
+    apgt_tap_kalman_learn(kalman, (float)present / (float)kalman->hop);
+    dense->hop_start = now;
+    dense->age += kalman->gain;
+    const bool review = ++dense->hops >= FIRST_REVIEW && now >= dense->next_review;
+    if (review) {
+        apgt_tap_kalman_review(kalman, now, dense->age > SETTLED);
+        dense->reviewed = dense->age > SETTLED;
+        dense->next_review =
+            now + APGT_CLAMP(now - dense->loosened, least_rest(dense), LONGEST_REVIEW_REST);
+    }
+    const int hop = choose_hop(dense);
+    if (review || hop != kalman->hop)
+        restart(dense, now, hop);
+    return parts->count > 0;
+}
+
+/* In hops from the middle of this one, which the taps' states are for. */
+static float hops_to(const apgt_dense* dense, int64_t time)
+{
+    return ((float)(time - dense->hop_start) + 0.5F) / (float)dense->kalman.hop - 0.5F;
+}
+
+void apgt_dense_add_taps(const apgt_dense* dense, int64_t time, apgt_planar values,
+                         apgt_planar slopes)
+{
+    const float unit = (float)tap_unit(dense), ahead = hops_to(dense, time);
+    if (!dense->running)
+        return;
+    const apgt_planar moves = apgt_tap_kalman_slopes(&dense->kalman);
+    for (int d = 0; d < dense->parts.history->span; d++) {
+        if (!dense->kalman.on[d / APGT_CHUNK])
+            continue;
+        const float complex slope = unit * apgt_planar_get(moves, d);
+        const float complex value = unit * apgt_planar_get(dense->kalman.values, d);
+        apgt_planar_set(values, d, apgt_planar_get(values, d) + value + ahead * slope);
+        apgt_planar_set(slopes, d, apgt_planar_get(slopes, d) + slope / (float)dense->kalman.hop);
+    }
+}
+
+void apgt_dense_take_taps(apgt_dense* dense, int64_t now, apgt_planar values, apgt_planar slopes)
+{
+    const float scale = (float)(1 / tap_unit(dense)), ahead = hops_to(dense, now);
+    for (int order = 0; order < 2; order++) {
+        for (int d = 0; d < dense->parts.history->span; d++) {
+            const float complex slope =
+                scale * (float)dense->kalman.hop * apgt_planar_get(slopes, d);
+            apgt_planar_set(dense->kalman.correlation, d,
+                            order ? slope : scale * apgt_planar_get(values, d) - ahead * slope);
         }
-        follow_offset(filter, left, length);
+        apgt_tap_kalman_add(&dense->kalman, order);
     }
-    route->block_start += length;
-    route->age += length;
-    if (route->age >= route->paced + LEARNING_SPANS * history->span) {
-        judge_pace(route);
-        choose_block(route);
+    restart(dense, now, dense->kalman.hop);
+}
+
+double apgt_dense_tap_variance(const apgt_dense* dense)
+{
+    const apgt_tap_kalman* kalman = &dense->kalman;
+    return dense->running ? kalman->variance * kalman->concentration * pow(tap_unit(dense), 2) : 0;
+}
+
+bool apgt_dense_stands_out(const apgt_dense* dense, int delay, double power)
+{
+    /* A diffuse tail may begin suddenly, so the louder side counts. */
+    double sides[2] = {0};
+    for (int k = NEIGHBOURS / 8; k < NEIGHBOURS; k++)
+        for (int side = 0, d = delay - k; side < 2; side++, d += 2 * k)
+            if (d >= 0 && d < dense->parts.history->span)
+                sides[side] += apgt_power(apgt_planar_get(dense->kalman.values, d));
+    return power > OUTSTANDING * pow(tap_unit(dense), 2) * fmax(sides[0], sides[1]) / NEIGHBOURS;
+}
+
+apgt_dense_powers apgt_dense_measure(const apgt_dense* dense)
+{
+    const double unit = pow(tap_unit(dense), 2);
+    apgt_dense_powers powers = {0};
+    for (int d = 0; d < dense->parts.history->span; d++) {
+        const double power = unit * apgt_power(apgt_planar_get(dense->kalman.values, d));
+        powers.total += power;
+        if (power > powers.peak && apgt_dense_stands_out(dense, d, power))
+            powers.peak = power;
     }
-    for (int f = 0; f < route->running; f++)
-        apgt_partitions_prepare(parts, route->filters + f);
-    apgt_carry_design(&route->carry, parts, route->span_power,
-                      route->outrun ? route->kalman.misadjustment : 0);
-    return true;
+    return powers;
 }
 
-void apgt_dense_taps(const apgt_dense* route, apgt_dense_filter filter, int64_t time,
-                     apgt_planar values, apgt_planar slopes)
+double apgt_dense_spread(const apgt_dense* dense, double share, float* shares)
 {
-    const float unit = (float)tap_unit(route), block = (float)route->parts.block;
-    const float ahead =
-        filter == APGT_KALMAN ? (float)(time - route->block_start) - (block - 1) / 2 : 0;
-    for (int d = 0; d < route->parts.history->span; d++) {
-        const float complex slope = unit / block * apgt_tap_kalman_slope(&route->kalman, d);
-        apgt_planar_set(values, d,
-                        unit * apgt_planar_get(route->filters[filter].values, d) + ahead * slope);
-        apgt_planar_set(slopes, d, slope);
+    const apgt_tap_kalman* kalman = &dense->kalman;
+    const apgt_planar_kernels* kernels = dense->parts.history->kernels;
+    float total = 1e-30F;
+    for (int g = 0; g < kalman->groups; g++) {
+        shares[g] = sqrtf(
+            kernels->moments(apgt_planar_at(kalman->values, g * APGT_CHUNK), APGT_CHUNK).energy);
+        total += shares[g];
     }
+    for (int g = 0; g < kalman->groups; g++)
+        shares[g] *= (float)share / total;
+    const int size = 2 * dense->parts.block;
+    return pow(dense->parts.reference_unit, 2) / size *
+           kernels->moments((apgt_planar){kalman->reference_power, NULL}, size).re;
 }
 
-double apgt_dense_tap_variance(const apgt_dense* route)
+bool apgt_dense_covers(const apgt_dense* dense, double delay)
 {
-    return route->kalman.variance * route->kalman.concentration * tap_unit(route) * tap_unit(route);
+    const double last = dense->parts.history->span - 1;
+    return dense->running &&
+           dense->kalman.on[(int)APGT_CLAMP(delay - APGT_FIRST_REACH, 0, last) / APGT_CHUNK] &&
+           dense->kalman.on[(int)APGT_CLAMP(delay + APGT_FIRST_REACH, 0, last) / APGT_CHUNK];
 }
 
-int apgt_dense_main_delay(const apgt_dense* route)
+bool apgt_dense_keeps_up(const apgt_dense* dense)
 {
-    const apgt_partitions* parts = &route->parts;
-    int strongest = 0;
-    for (int p = 1; p < parts->count; p++)
-        if (route->kalman.partition_shares[p] > route->kalman.partition_shares[strongest])
-            strongest = p;
-    return APGT_MIN(strongest * parts->block + parts->block / 2, parts->history->span);
-}
-
-double apgt_dense_bandwidth(const apgt_dense* route)
-{
-    const int size = 2 * route->parts.block;
-    const apgt_moments power =
-        route->parts.history->kernels->moments((apgt_planar){route->reference_power, NULL}, size);
-    /* A tone fills up to two bins. */
-    return fmax(power.re * (double)power.re / (power.energy + 1e-30) - 2, 0) / size;
-}
-
-bool apgt_dense_keeps_up(const apgt_dense* route)
-{
-    return route->kalman.tracking_time == 0 && route->kalman.misadjustment < 0.5;
+    return dense->kalman.tracking_time == 0 && dense->kalman.misadjustment < 0.5;
 }

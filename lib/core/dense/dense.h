@@ -1,76 +1,70 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 /*
- * The dense route, for channels that a few paths do not describe: filters on every tap, which share
- * the transforms of the reference. The Kalman filter is the best where its model holds. The NLMS
- * filters assume nothing, and serve channels that jump and references that hop or sweep.
+ * The diffuse part of the channel: a filter on every tap where the paths leave something that the
+ * reference explains. Where they leave nothing it is off, and costs nothing.
  */
 #pragma once
 
-#include "carry.h"
+#include "core/sparse/survey.h"
 #include "kalman.h"
-#include "nlms.h"
-
-typedef enum {
-    APGT_KALMAN,
-    APGT_NLMS,
-    APGT_DENSE_FILTERS = APGT_NLMS + APGT_NLMS_FILTERS
-} apgt_dense_filter;
 
 typedef struct {
     apgt_partitions parts;
     apgt_tap_kalman kalman;
-    apgt_block_filter filters[APGT_DENSE_FILTERS];
-    int running; /* how many of those: none, the first or all */
-
-    int64_t block_start;
-    int64_t age;                         /* samples since the start */
-    int64_t paced;                       /* the age when the pace was last judged */
-    float *reference_power, *span_power; /* in each bin: the mean, and that across the span now */
-    double trust;                        /* see apgt_block */
-    double loudness;                     /* the second over the first */
-    /* Whether the Kalman filter's taps change much in the time that it takes to learn them. */
-    bool outrun;
-    apgt_planar earlier_taps;
-    apgt_carry carry;
-    apgt_nlms nlms;
-    /* Recent powers: of what is received, and of what each NLMS filter leaves with its updates. */
-    double received_power, nlms_powers[APGT_DENSE_FILTERS];
-    float *errors, *weights;
-    apgt_planar correlation;
+    bool running;
+    bool reviewed; /* the taps have settled and been reviewed, since the caller cleared this */
+    int64_t hop_start, noted; /* the residual has been taken in up to `noted` */
+    int64_t hops, loosened, next_review;
+    double age; /* memories of the filter since it was last loosened */
 } apgt_dense;
 
-void apgt_dense_init(apgt_dense* route, apgt_pool* pool, const apgt_history* history);
-void apgt_dense_free(apgt_dense* route);
+void apgt_dense_init(apgt_dense* dense, apgt_pool* pool, const apgt_history* history);
+void apgt_dense_free(apgt_dense* dense);
 
-/* The block that it starts with. */
-int apgt_dense_first_block(const apgt_dense* route);
+/* Lets the taps learn what a survey has found, from `now` on. It starts if it is not running. */
+void apgt_dense_loosen(apgt_dense* dense, const apgt_survey* survey, int64_t now);
 
-/* Starts a block at `position` from these taps, which left so much power unexplained. */
-void apgt_dense_start(apgt_dense* route, int64_t position, apgt_planar taps, float complex offset,
-                      double reference_power, double residual_power);
+/* Starts anew on the whole span, and learns sample by sample for as long as the reference is
+ * unsteady. */
+void apgt_dense_start_stepping(apgt_dense* dense, double reference_power, double received_power,
+                               int64_t now);
 
-/* Predicts `count` samples within the block, and writes the outcome of each running filter. */
-void apgt_dense_predict(apgt_dense* route, int64_t from, int count, apgt_outcome* outcomes);
+/* Whether the reference's spectrum and level have lately held still. */
+bool apgt_dense_is_steady(apgt_dense* dense, double reference_power, int64_t now);
 
-/* Learns from the whole block and starts the next. Returns false if a level is out of range. */
-bool apgt_dense_learn(apgt_dense* route);
+static inline int64_t apgt_dense_hop_end(const apgt_dense* dense)
+{
+    return dense->running ? dense->hop_start + dense->kalman.hop : INT64_MAX;
+}
 
-/* At the start of a block, gives one filter the taps of another, which leave so much power. */
-void apgt_dense_hand_over(apgt_dense* route, apgt_dense_filter from, apgt_dense_filter to,
-                          double residual_power);
+/* Learns from the history's residual up to `now`. Returns false if it has nothing left to hold. */
+bool apgt_dense_learn(apgt_dense* dense, int64_t now);
 
-/* Writes a filter's taps at `time`, and their slopes. */
-void apgt_dense_taps(const apgt_dense* route, apgt_dense_filter filter, int64_t time,
-                     apgt_planar values, apgt_planar slopes);
+/* Adds its taps at `time`, and their slopes. */
+void apgt_dense_add_taps(const apgt_dense* dense, int64_t time, apgt_planar values,
+                         apgt_planar slopes);
+
+/* Takes over these taps and slopes as they are `now`, wherever it is on. */
+void apgt_dense_take_taps(apgt_dense* dense, int64_t now, apgt_planar values, apgt_planar slopes);
 
 /* The mean variance of a tap, where the reference is. */
-double apgt_dense_tap_variance(const apgt_dense* route);
+double apgt_dense_tap_variance(const apgt_dense* dense);
 
-/* The share of the band that the reference fills. */
-double apgt_dense_bandwidth(const apgt_dense* route);
+/* Whether an echo of that power is well above the taps around its delay. */
+bool apgt_dense_stands_out(const apgt_dense* dense, int delay, double power);
 
-/* Whether the slopes of the Kalman filter's taps are those of the channel. */
-bool apgt_dense_keeps_up(const apgt_dense* route);
+typedef struct {
+    double total,
+        peak; /* of all the taps, and of the strongest that stands out of its neighbours */
+} apgt_dense_powers;
 
-/* Where the channel's power is, to within a block. */
-int apgt_dense_main_delay(const apgt_dense* route);
+apgt_dense_powers apgt_dense_measure(const apgt_dense* dense);
+
+/* Spreads a share over the groups by the root of their power. Returns the reference's power. */
+double apgt_dense_spread(const apgt_dense* dense, double share, float* shares);
+
+/* Whether it is on for the whole of a pulse at that delay. */
+bool apgt_dense_covers(const apgt_dense* dense, double delay);
+
+/* Whether the slopes of the taps are those of the channel. */
+bool apgt_dense_keeps_up(const apgt_dense* dense);

@@ -1,33 +1,33 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 #include "partitions.h"
 
-#include "kernels/dense.h"
-
-#include <math.h>
-
 /* Short blocks follow faster fading, but the cost grows with their number. */
 enum { MOST_PARTITIONS = 36 };
-/* Transforms cost about this many times as much for a partition as the first does for one tap. */
-static const double PARTITION_COST = 24;
+/* For each sample, in taps of the first partition: what another partition costs, and the calls of a
+ * block. */
+enum { PARTITION_COST = 12, BLOCK_COST = 1500 };
 
 static int size_of(const apgt_partitions* parts) { return 2 * parts->block; }
 
 void apgt_partitions_init(apgt_partitions* parts, apgt_pool* pool, const apgt_history* history)
 {
-    const int cheapest = apgt_power_of_two((int)sqrt((double)PARTITION_COST * history->span));
-    const int longest = APGT_CLAMP(APGT_MIN(cheapest, apgt_power_of_two(history->span / 4)),
-                                   4 * APGT_CHUNK, APGT_LONGEST_HOP);
+    const int longest =
+        APGT_CLAMP(apgt_power_of_two(history->span / 4), 8 * APGT_CHUNK, APGT_LONGEST_HOP);
     const int shortest = apgt_power_of_two(history->span / MOST_PARTITIONS);
-    const int length = apgt_round_up(history->span, longest);
+    const int length = apgt_round_up(history->span, longest), ring = length + 3 * APGT_LONGEST_HOP;
     *parts = (apgt_partitions){.history = history,
                                .kernels = APGT_KERNELS(bin),
                                .shortest = APGT_CLAMP(shortest, APGT_CHUNK, longest),
                                .longest = longest,
-                               .spectra = APGT_TAKE(pool, float, 4 * length),
-                               .powers = APGT_TAKE(pool, float, 2 * length),
+                               .used = APGT_TAKE(pool, int, length / APGT_CHUNK),
+                               .spectra = APGT_TAKE(pool, float, 4 * ring),
+                               .powers = APGT_TAKE(pool, float, 2 * ring),
+                               .responses = APGT_TAKE(pool, float, 4 * length),
+                               .crosses = APGT_TAKE(pool, float, 4 * length),
+                               .head = apgt_planar_take(pool, APGT_COMPLEX, longest),
+                               .tail = apgt_planar_take(pool, APGT_COMPLEX, longest),
                                .samples = APGT_TAKE(pool, float, 4 * longest),
-                               .transform = APGT_TAKE(pool, float, 4 * longest),
-                               .error = APGT_TAKE(pool, float, 4 * longest)};
+                               .transform = APGT_TAKE(pool, float, 4 * longest)};
     for (int i = 0; parts->shortest << i <= longest; i++) {
         parts->ffts[i] = apgt_fft_create(2 * parts->shortest << i);
         pool->failed |= !parts->ffts[i];
@@ -40,41 +40,39 @@ void apgt_partitions_free(apgt_partitions* parts)
         apgt_fft_destroy(parts->ffts[i]);
 }
 
-void apgt_partitions_cut(apgt_partitions* parts, int block, int64_t end)
+/* Returns the cost. */
+static int use_blocks(apgt_partitions* parts, const bool* on, int block)
 {
     parts->block = block;
-    parts->count = (parts->history->span + block - 1) / block;
-    parts->fft = parts->ffts[__builtin_ctz(block / parts->shortest)];
-    parts->newest = 0;
-    for (int p = parts->count - 1; p >= 0; p--)
-        apgt_partitions_push(parts, end - (int64_t)p * block);
+    parts->count = parts->head_first = parts->head_count = 0;
+    for (int d = 0; d < parts->history->span; d += APGT_CHUNK) {
+        if (!on[d / APGT_CHUNK])
+            continue;
+        if (parts->count == 0 && d < block)
+            parts->head_first = d;
+        if (d < block)
+            parts->head_count = d + APGT_CHUNK - parts->head_first;
+        if (parts->count == 0 || parts->used[parts->count - 1] != d / block)
+            parts->used[parts->count++] = d / block;
+    }
+    return parts->head_count + PARTITION_COST * parts->count + BLOCK_COST / block;
 }
 
-void apgt_resample_bins(float* bins, int from, int to)
+void apgt_partitions_cut(apgt_partitions* parts, const bool* on, int most, int64_t now,
+                         bool exactly)
 {
-    for (ptrdiff_t f = 0; to < from && f < to; f++)
-        bins[f] = (bins[2 * f] + bins[2 * f + 1]) / 2;
-    for (int f = to - 1; to > from && f >= 0; f--)
-        bins[f] = bins[f / 2];
-}
-
-void apgt_block_filter_init(apgt_block_filter* filter, apgt_pool* pool,
-                            const apgt_partitions* parts)
-{
-    *filter = (apgt_block_filter){
-        .values = apgt_planar_take(pool, APGT_COMPLEX, apgt_partitions_length(parts)),
-        .head = apgt_planar_take(pool, APGT_COMPLEX, parts->longest),
-        .tail = apgt_planar_take(pool, APGT_COMPLEX, parts->longest),
-        .outcome = {apgt_planar_take(pool, parts->history->type, parts->longest),
-                    apgt_planar_take(pool, parts->history->type, APGT_CHUNK + parts->longest)}};
-    if (!pool->failed)
-        filter->outcome.residual = apgt_planar_at(filter->outcome.residual, APGT_CHUNK);
-}
-
-static ptrdiff_t start_of(const apgt_partitions* parts, int partition)
-{
-    const int slot = parts->newest + partition;
-    return (ptrdiff_t)(slot < parts->count ? slot : slot - parts->count) * size_of(parts);
+    int best = exactly ? most : parts->shortest, least = INT32_MAX;
+    for (int block = best; block <= APGT_MIN(most, parts->longest); block *= 2) {
+        const int cost = use_blocks(parts, on, block);
+        best = cost < least ? block : best;
+        least = APGT_MIN(cost, least);
+    }
+    use_blocks(parts, on, best);
+    const int behind = parts->count > 0 ? parts->used[parts->count - 1] : 0;
+    parts->fft = parts->ffts[__builtin_ctz(best / parts->shortest)];
+    /* The prediction may run a hop ahead of what has been noted. */
+    parts->slots = behind + APGT_LONGEST_HOP / best + 2;
+    parts->origin = parts->pushed = now - (int64_t)behind * best;
 }
 
 static void interleave(const apgt_partitions* parts, apgt_planar signal, double gain, int count,
@@ -88,101 +86,114 @@ static void interleave(const apgt_partitions* parts, apgt_planar signal, double 
     }
 }
 
-static void powers_of(const float* restrict bins, float scale, float* restrict powers, int count)
+/* Where in the ring the block that starts at `start` is. */
+static int slot_of(const apgt_partitions* parts, int64_t start)
 {
-    for (ptrdiff_t f = 0; f < count; f++)
-        powers[f] = scale * (bins[2 * f] * bins[2 * f] + bins[2 * f + 1] * bins[2 * f + 1]);
+    return (int)((start - parts->origin) / parts->block % parts->slots);
 }
 
-void apgt_partitions_push(apgt_partitions* parts, int64_t end)
+static ptrdiff_t earlier_bins(const apgt_partitions* parts, int slot, int blocks)
+{
+    return (ptrdiff_t)(slot - blocks + (slot < blocks ? parts->slots : 0)) * size_of(parts);
+}
+
+static void push_until(apgt_partitions* parts, int64_t end)
 {
     const apgt_history* history = parts->history;
     const int size = size_of(parts);
-    parts->newest = (parts->newest > 0 ? parts->newest : parts->count) - 1;
-    float* spectrum = parts->spectra + 2 * start_of(parts, 0);
-    interleave(parts, apgt_history_at(history, history->reference, end - size),
-               1 / parts->reference_unit, size, parts->samples);
-    apgt_fft_forward(parts->fft, parts->samples, spectrum);
-    powers_of(spectrum, 1.0F / (float)size, parts->powers + start_of(parts, 0), size);
+    for (; parts->pushed < end; parts->pushed += parts->block) {
+        const ptrdiff_t at = earlier_bins(parts, slot_of(parts, parts->pushed), 0);
+        interleave(parts, apgt_history_at(history, history->filtered, parts->pushed - parts->block),
+                   1 / parts->reference_unit, size, parts->samples);
+        apgt_fft_forward(parts->fft, parts->samples, parts->spectra + 2 * at);
+        memset(parts->powers + at, 0, size * sizeof(float));
+        parts->kernels->add_powers(parts->powers + at, parts->spectra + 2 * at, 1.0F / (float)size,
+                                   size);
+    }
 }
 
-void apgt_partitions_mix_powers(const apgt_partitions* parts, const float* shares, float* powers)
+void apgt_partitions_load(apgt_partitions* parts, apgt_planar taps)
 {
-    const apgt_planar sum = {powers, NULL};
-    apgt_planar_clear(sum, size_of(parts));
-    for (int p = 0; p < parts->count; p++)
-        parts->history->kernels->add(sum, (apgt_planar){parts->powers + start_of(parts, p), NULL},
-                                     shares ? shares[p] : 1.0F / (float)parts->count, 0, sum,
-                                     size_of(parts));
-}
-
-void apgt_partitions_prepare(apgt_partitions* parts, apgt_block_filter* filter)
-{
-    const apgt_planar taps = filter->values;
-    const float complex offset = filter->offset;
-    const apgt_planar_kernels* planar = parts->history->kernels;
     const int block = parts->block, size = size_of(parts);
-    memset(parts->error, 0, 2 * sizeof(float) * size);
+    const double scale = parts->received_unit / size;
+    memset(parts->crosses, 0, 2 * sizeof(float) * size * parts->count);
     memset(parts->samples + size, 0, sizeof(float) * size);
-    for (int p = 1; p < parts->count; p++) {
-        planar->join(apgt_planar_at(taps, p * block), 1.0F / (float)size, parts->samples, block);
-        apgt_fft_forward(parts->fft, parts->samples, parts->transform);
-        parts->kernels->add_product(parts->error, parts->transform,
-                                    parts->spectra + 2 * start_of(parts, p - 1), size);
+    for (int i = parts->head_count > 0; i < parts->count; i++) {
+        interleave(parts, apgt_planar_at(taps, parts->used[i] * block), scale, block,
+                   parts->samples);
+        apgt_fft_forward(parts->fft, parts->samples, parts->responses + 2 * i * size);
     }
-    apgt_fft_inverse(parts->fft, parts->error, parts->samples);
-    planar->split(parts->samples + size, filter->tail, block);
-    const float unit = (float)parts->received_unit;
-    const float tap_unit = (float)(parts->received_unit / parts->reference_unit);
-    for (int n = 0; n < block; n++) {
-        filter->tail.re[n] = unit * filter->tail.re[n] + crealf(offset);
-        filter->tail.im[n] = unit * filter->tail.im[n] + cimagf(offset);
-    }
-    for (int n = 0; n < block; n++) {
-        filter->head.re[n] = tap_unit * taps.re[n];
-        filter->head.im[n] = tap_unit * taps.im[n];
-    }
+    apgt_planar_clear(parts->head, parts->head_count);
+    parts->history->kernels->add(parts->head, apgt_planar_at(taps, parts->head_first),
+                                 (float)(parts->received_unit / parts->reference_unit), 0,
+                                 parts->head, parts->head_count);
+    parts->tail_start = INT64_MIN;
 }
 
-apgt_outcome apgt_partitions_predict(const apgt_partitions* parts, apgt_block_filter* filter,
-                                     int64_t from, int at, int count)
+static void predict_tail(apgt_partitions* parts, int64_t start)
+{
+    const int size = size_of(parts), first = parts->head_count > 0;
+    parts->tail_start = start;
+    if (first == parts->count) {
+        apgt_planar_clear(parts->tail, parts->block);
+        return;
+    }
+    push_until(parts, start);
+    const int slot = slot_of(parts, start);
+    memset(parts->transform, 0, 2 * sizeof(float) * size);
+    for (int i = first; i < parts->count; i++)
+        parts->kernels->add_product(parts->transform, parts->responses + 2 * i * size,
+                                    parts->spectra + 2 * earlier_bins(parts, slot, parts->used[i]),
+                                    size);
+    apgt_fft_inverse(parts->fft, parts->transform, parts->samples);
+    parts->history->kernels->split(parts->samples + size, parts->tail, parts->block);
+}
+
+void apgt_partitions_predict(apgt_partitions* parts, int64_t from, int count, apgt_planar out)
 {
     const apgt_history* history = parts->history;
-    const apgt_outcome outcome = {apgt_planar_at(filter->outcome.prediction, at),
-                                  apgt_planar_at(filter->outcome.residual, at)};
-    history->kernels->convolve(filter->head, APGT_MIN(parts->block, history->span),
-                               apgt_history_at(history, history->reference, from),
-                               apgt_planar_at(filter->tail, at), outcome.prediction, count);
-    return apgt_history_subtract(history, outcome, from, count);
+    for (int done = 0, run; done < count; done += run) {
+        const int at = (int)(from + done - parts->origin) & (parts->block - 1);
+        run = APGT_MIN(count - done, parts->block - at);
+        if (parts->tail_start != from + done - at)
+            predict_tail(parts, from + done - at);
+        history->kernels->convolve(
+            parts->head, parts->head_count,
+            apgt_history_at(history, history->filtered, from + done - parts->head_first),
+            apgt_planar_at(parts->tail, at), apgt_planar_at(out, done), run);
+    }
 }
 
-void apgt_partitions_take_error(apgt_partitions* parts, apgt_planar residual, float* powers)
+void apgt_partitions_note(apgt_partitions* parts, int64_t start, apgt_planar residual,
+                          const float* shares, float* excitation, float* errors)
 {
-    const int size = size_of(parts);
+    const apgt_history* history = parts->history;
+    const int size = size_of(parts), slot = slot_of(parts, start);
+    const apgt_planar sum = {excitation, NULL};
+    push_until(parts, start + parts->block);
     memset(parts->samples, 0, sizeof(float) * size);
     interleave(parts, residual, 1 / parts->received_unit, parts->block, parts->samples + size);
-    apgt_fft_forward(parts->fft, parts->samples, parts->error);
-    powers_of(parts->error, 1.0F / (float)parts->block, powers, size);
+    apgt_fft_forward(parts->fft, parts->samples, parts->transform);
+    parts->kernels->add_powers(errors, parts->transform, 1.0F / (float)parts->block, size);
+    for (int i = 0; i < parts->count; i++) {
+        const ptrdiff_t at = earlier_bins(parts, slot, parts->used[i]);
+        parts->kernels->add_cross_spectrum(parts->crosses + 2 * i * size, parts->transform,
+                                           parts->spectra + 2 * at, size);
+        history->kernels->add(sum, (apgt_planar){parts->powers + at, NULL}, shares[i], 0, sum,
+                              size);
+    }
 }
 
-double apgt_partitions_correlate(apgt_partitions* parts, const float* weights,
-                                 apgt_planar correlation)
+void apgt_partitions_correlate(apgt_partitions* parts, int i, const float* weights,
+                               apgt_planar correlation)
 {
-    const int block = parts->block, size = size_of(parts);
+    const int size = size_of(parts);
     const float scale = 1.0F / (float)size;
-    float* restrict bins = parts->error;
-    memcpy(parts->transform, bins, 2 * sizeof(float) * size);
+    float* restrict bins = parts->crosses + 2 * i * size;
     for (ptrdiff_t f = 0; f < size; f++) {
         bins[2 * f] *= scale * weights[f];
         bins[2 * f + 1] *= scale * weights[f];
     }
-    const double inner = crealf(apgt_dot(APGT_REAL, parts->transform, bins, 2 * size));
-    for (int p = 0; p < parts->count; p++) {
-        parts->kernels->cross_spectrum(parts->transform, parts->error,
-                                       parts->spectra + 2 * start_of(parts, p), size);
-        apgt_fft_inverse(parts->fft, parts->transform, parts->samples);
-        parts->history->kernels->split(parts->samples, apgt_planar_at(correlation, p * block),
-                                       block);
-    }
-    return inner;
+    apgt_fft_inverse(parts->fft, bins, parts->samples);
+    parts->history->kernels->split(parts->samples, correlation, parts->block);
 }

@@ -59,16 +59,17 @@ apgt_estimator* apgt_estimator_create(const apgt_estimator_config* config, apgt_
                       config->precursor);
     apgt_distortion_init(&estimator->distortion, pool, &estimator->history,
                          config->distortion_order);
-    apgt_routes_init(&estimator->routes, pool, &estimator->history, APGT_ESTIMATOR_MAX_ACTIVE);
+    apgt_channel_init(&estimator->channel, pool, &estimator->history);
+    apgt_phase_init(&estimator->phase, pool, config->type);
+    apgt_held_init(&estimator->held, pool, &estimator->history, APGT_ESTIMATOR_MAX_ACTIVE);
     apgt_echoes_init(&estimator->echoes, pool);
-    apgt_spectrum_init(&estimator->spectrum, pool);
     estimator->output = apgt_planar_take(pool, config->type, APGT_LONGEST_HOP);
     if (pool->failed) {
         apgt_estimator_destroy(estimator);
         apgt_fail_memory(error);
         return NULL;
     }
-    apgt_routes_set_tracking_time(&estimator->routes, config->tracking_time);
+    apgt_channel_set_tracking_time(&estimator->channel, config->tracking_time);
     apgt_estimator_reset(estimator);
     return estimator;
 }
@@ -78,9 +79,8 @@ void apgt_estimator_destroy(apgt_estimator* estimator)
     if (!estimator)
         return;
     apgt_distortion_free(&estimator->distortion);
-    apgt_routes_free(&estimator->routes);
+    apgt_channel_free(&estimator->channel);
     apgt_echoes_free(&estimator->echoes);
-    apgt_spectrum_free(&estimator->spectrum);
     apgt_pool_free(&estimator->pool);
     free(estimator);
 }
@@ -88,7 +88,10 @@ void apgt_estimator_destroy(apgt_estimator* estimator)
 /* Starts to learn from nothing, at the chunk that is under way. */
 static void restart(apgt_estimator* estimator)
 {
-    apgt_routes_reset(&estimator->routes, estimator->done / APGT_CHUNK * APGT_CHUNK);
+    apgt_channel_reset(&estimator->channel, estimator->done / APGT_CHUNK * APGT_CHUNK);
+    apgt_phase_reset(&estimator->phase);
+    estimator->taps_given = false;
+    estimator->mean = estimator->mean_weight = estimator->given_lead = 0;
     apgt_limiter_reset(&estimator->limiter, estimator->config.type);
 }
 
@@ -118,8 +121,8 @@ apgt_status apgt_estimator_configure(apgt_estimator* estimator, const apgt_estim
                         old->distortion_order))
         return APGT_INVALID_ARGUMENT;
     estimator->config = *config;
-    apgt_routes_set_tracking_time(&estimator->routes, config->tracking_time);
-    if (config->max_taps > 0 && !estimator->frozen && !estimator->routes.taps_given)
+    apgt_channel_set_tracking_time(&estimator->channel, config->tracking_time);
+    if (config->max_taps > 0 && !estimator->frozen && !estimator->taps_given)
         apgt_estimator_hold_taps(estimator, true);
     return APGT_OK;
 }
@@ -129,39 +132,59 @@ int apgt_estimator_tap_count(const apgt_estimator* estimator)
     return estimator->config.num_taps + estimator->config.precursor;
 }
 
+void apgt_estimator_read_taps(const apgt_estimator* estimator, int64_t time)
+{
+    const apgt_channel* channel = &estimator->channel;
+    if (apgt_estimator_holds(estimator))
+        apgt_held_taps(&estimator->held, time, channel->values, &channel->slopes);
+    else
+        apgt_channel_read_taps(channel, time, true);
+}
+
+void apgt_estimator_hold_taps(apgt_estimator* estimator, bool moving)
+{
+    apgt_channel* channel = &estimator->channel;
+    const apgt_estimator_config* config = &estimator->config;
+    apgt_channel_read_taps(channel, estimator->done, true);
+    apgt_held_threshold(&estimator->held, &config->threshold,
+                        config->max_taps > 0 ? config->max_taps : APGT_ESTIMATOR_MAX_ACTIVE,
+                        channel->values, &channel->slopes);
+    apgt_held_set(&estimator->held, estimator->done, channel->values,
+                  moving ? &channel->slopes : NULL, apgt_channel_offset(channel));
+}
+
 void apgt_estimator_taps(const apgt_estimator* estimator, float* taps)
 {
-    const apgt_routes* routes = &estimator->routes;
-    const apgt_route route = apgt_estimator_route(estimator);
-    apgt_routes_read_taps(routes, route, estimator->done);
-    if (route >= APGT_DENSE && route != APGT_HELD)
-        apgt_held_threshold(&routes->held, &estimator->config.threshold, APGT_ESTIMATOR_MAX_ACTIVE,
-                            routes->values, NULL);
-    estimator->history.kernels->join(routes->values, 1, taps, estimator->history.span);
+    const apgt_channel* channel = &estimator->channel;
+    apgt_estimator_read_taps(estimator, estimator->done);
+    if (channel->dense.running && !apgt_estimator_holds(estimator))
+        apgt_held_threshold(&estimator->held, &estimator->config.threshold,
+                            APGT_ESTIMATOR_MAX_ACTIVE, channel->values, NULL);
+    estimator->history.kernels->join(channel->values, 1, taps, estimator->history.span);
 }
 
 /* The held taps go on predicting until what is learned from here on does better. */
 static void learn_from_held_taps(apgt_estimator* estimator)
 {
     restart(estimator);
-    estimator->routes.taps_given = true;
+    estimator->taps_given = true;
 }
 
 apgt_status apgt_estimator_set_taps(apgt_estimator* estimator, const float* taps, size_t count,
                                     apgt_error* error)
 {
-    apgt_routes* routes = &estimator->routes;
+    const apgt_planar values = estimator->channel.values;
     const int span = estimator->history.span;
     if (!apgt_check_samples(error, "taps", estimator->config.type, taps, count, span))
         return APGT_INVALID_ARGUMENT;
-    estimator->history.kernels->split(taps, routes->values, span);
+    estimator->history.kernels->split(taps, values, span);
     int active = 0;
     for (int d = 0; d < span; d++)
-        active += apgt_planar_get(routes->values, d) != 0;
+        active += apgt_planar_get(values, d) != 0;
     if (!apgt_check_int(error, "the number of non-zero taps", active, 0, APGT_ESTIMATOR_MAX_ACTIVE))
         return APGT_INVALID_ARGUMENT;
-    apgt_held_set(&routes->held, estimator->done, routes->values, NULL,
-                  apgt_routes_offset(routes, apgt_estimator_route(estimator)));
+    apgt_held_set(&estimator->held, estimator->done, values, NULL,
+                  apgt_estimator_offset(estimator));
     learn_from_held_taps(estimator);
     return APGT_OK;
 }
@@ -174,7 +197,7 @@ void apgt_estimator_set_frozen(apgt_estimator* estimator, bool frozen)
         return;
     if (!frozen)
         learn_from_held_taps(estimator);
-    else if (!estimator->routes.taps_given)
+    else if (!estimator->taps_given)
         apgt_estimator_hold_taps(estimator, false);
     estimator->frozen = frozen;
 }
@@ -184,32 +207,18 @@ uint64_t apgt_estimator_bad_samples(const apgt_estimator* estimator)
     return estimator->history.screens[0].skipped + estimator->history.screens[1].skipped;
 }
 
-static int active_taps(const apgt_estimator* estimator, apgt_route route)
+static int active_taps(const apgt_estimator* estimator)
 {
-    const apgt_routes* routes = &estimator->routes;
-    if (route != APGT_SPARSE)
-        return route == APGT_HELD   ? routes->held.count
-               : route == APGT_MEAN ? 0
-                                    : routes->held.capacity;
-    /* Pulses overlap, so each counts the taps that no earlier one covers. */
-    const apgt_pulse* pulses = routes->sparse.pulses;
-    int count = 0;
-    for (int k = 0; k < routes->sparse.tracker.model.count; k++)
-        for (int d = pulses[k].first; d < pulses[k].first + pulses[k].count; d++) {
-            int other = 0;
-            while (d < pulses[other].first || d >= pulses[other].first + pulses[other].count)
-                other++;
-            count += other == k;
-        }
-    return count;
+    if (apgt_estimator_holds(estimator))
+        return estimator->held.count;
+    return APGT_MIN(apgt_channel_active_taps(&estimator->channel), estimator->held.capacity);
 }
 
 apgt_estimator_status apgt_estimator_get_status(const apgt_estimator* estimator)
 {
-    const apgt_route route = apgt_estimator_route(estimator);
-    const float complex offset = apgt_routes_offset(&estimator->routes, route);
+    const float complex offset = apgt_estimator_offset(estimator);
     apgt_estimator_status status = {.dc_offset = {crealf(offset), cimagf(offset)},
-                                    .active_taps = active_taps(estimator, route)};
+                                    .active_taps = active_taps(estimator)};
     apgt_quality_describe(&estimator->quality, estimator->done, &status);
     return status;
 }
@@ -239,5 +248,5 @@ double apgt_estimator_reference_bandwidth(apgt_estimator* estimator)
     for (int64_t at = history->filled - APGT_SPECTRUM_SIZE;
          count < APGT_SPECTRUM_SEGMENTS && at >= 0; at -= APGT_SPECTRUM_STRIDE)
         segments[count++] = apgt_history_at(history, history->reference, at);
-    return apgt_spectrum_measure(&estimator->spectrum, segments, count);
+    return apgt_spectrum_measure(&estimator->channel.refit.samples.spectrum, segments, count);
 }

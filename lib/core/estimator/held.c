@@ -83,23 +83,6 @@ void apgt_held_taps(const apgt_held* held, int64_t time, apgt_planar values,
     }
 }
 
-static apgt_outcome with_offset(apgt_held* held, float complex offset, int64_t from, int count)
-{
-    const apgt_planar out = held->outcome.prediction;
-    for (int n = 0; n < count; n++)
-        out.re[n] += crealf(offset);
-    for (int n = 0; out.im && n < count; n++)
-        out.im[n] += cimagf(offset);
-    return apgt_history_subtract(held->history, held->outcome, from, count);
-}
-
-apgt_outcome apgt_held_predict_offset(apgt_held* held, float complex offset, int64_t from,
-                                      int count)
-{
-    apgt_planar_clear(held->outcome.prediction, count);
-    return with_offset(held, offset, from, count);
-}
-
 apgt_outcome apgt_held_predict(apgt_held* held, int64_t from, int count)
 {
     const apgt_history* history = held->history;
@@ -110,5 +93,7 @@ apgt_outcome apgt_held_predict(apgt_held* held, int64_t from, int count)
     for (int n = 0; n < count; n++)
         held->times[n] = (float)(from - held->time + n) / APGT_LONGEST_HOP;
     history->kernels->mix(held->terms, held->count, 0, held->times, out, count);
-    return with_offset(held, held->offset, from, count);
+    for (int n = 0; n < count; n++)
+        apgt_planar_set(out, n, apgt_planar_get(out, n) + held->offset);
+    return apgt_history_subtract(history, held->outcome, from, count);
 }

@@ -33,9 +33,5 @@ void apgt_held_set(apgt_held* held, int64_t time, apgt_planar values, const apgt
 void apgt_held_taps(const apgt_held* held, int64_t time, apgt_planar values,
                     const apgt_planar* slopes);
 
-/* The same with no taps, and another offset. */
-apgt_outcome apgt_held_predict_offset(apgt_held* held, float complex offset, int64_t from,
-                                      int count);
-
 /* Predicts up to a longest hop of samples. */
 apgt_outcome apgt_held_predict(apgt_held* held, int64_t from, int count);

@@ -3,48 +3,55 @@
 #include "core/readout/tap_paths.h"
 #include "state.h"
 
-static void list_taps(apgt_estimator* estimator, apgt_route route, apgt_path_list* list)
+/* The paths describe the channel while the diffuse part has under this share of the strongest's
+ * power, and no echo stands out of it with this share. */
+static const double MOST_DIFFUSE = 0.25, FAINT = 3e-3;
+
+static bool paths_suffice(const apgt_channel* channel)
 {
-    const apgt_routes* routes = &estimator->routes;
-    const apgt_dense* dense = &routes->dense;
-    apgt_routes_read_taps(routes, route, estimator->done);
-    apgt_echoes_set_band(&estimator->echoes, dense->running ? dense->reference_power : NULL,
-                         2 * dense->parts.block);
-    apgt_list_taps(
-        list, &estimator->echoes,
-        &(apgt_tap_estimate){.values = routes->values,
-                             .slopes = routes->slopes,
-                             .count = estimator->history.span,
-                             .variance = dense->running ? apgt_dense_tap_variance(dense) : 0});
+    const apgt_model* model = &channel->sparse.tracker.model;
+    if (!channel->dense.running || model->count == 1)
+        return !channel->dense.running;
+    const double strongest = apgt_model_strongest(model)->power;
+    const apgt_dense_powers powers = apgt_dense_measure(&channel->dense);
+    return powers.total < MOST_DIFFUSE * strongest && powers.peak < FAINT * strongest;
 }
 
-/* The route whose paths or taps are listed. */
-static apgt_route listed_route(const apgt_estimator* estimator)
+static void list_taps(apgt_estimator* estimator, apgt_path_list* list)
 {
-    const apgt_routes* routes = &estimator->routes;
-    if (routes->taps_given)
-        return APGT_HELD;
-    if (routes->leader == APGT_MEAN)
-        return APGT_MEAN;
-    if (!apgt_routes_paths_suffice(routes))
-        return apgt_estimator_route(estimator);
-    return estimator->config.max_taps > 0 ? APGT_HELD : APGT_SPARSE;
+    const apgt_channel* channel = &estimator->channel;
+    const apgt_dense* dense = &channel->dense;
+    if (apgt_estimator_holds(estimator)) {
+        apgt_estimator_read_taps(estimator, estimator->done);
+    } else {
+        apgt_channel_read_taps(channel, estimator->done, false);
+        list->first_delay += apgt_radio_filter_lead(&channel->refit.filter);
+    }
+    apgt_echoes_set_band(&estimator->echoes, dense->running ? dense->kalman.reference_power : NULL,
+                         2 * dense->parts.block);
+    apgt_list_taps(list, &estimator->echoes,
+                   &(apgt_tap_estimate){.values = channel->values,
+                                        .slopes = channel->slopes,
+                                        .count = estimator->history.span,
+                                        .variance = apgt_dense_tap_variance(dense)});
 }
 
 int apgt_estimator_paths(apgt_estimator* estimator, apgt_path* paths, int capacity)
 {
-    const apgt_routes* routes = &estimator->routes;
-    const apgt_route route = listed_route(estimator);
+    const apgt_channel* channel = &estimator->channel;
     apgt_path found[APGT_ESTIMATOR_MAX_PATHS];
     apgt_path_list list = {.paths = found,
                            .capacity = APGT_ESTIMATOR_MAX_PATHS,
                            .type = estimator->config.type,
                            .first_delay = -estimator->config.precursor};
-    if (route != APGT_SPARSE)
-        list_taps(estimator, route, &list);
-    else
-        apgt_path_list_add_model(&list, &routes->sparse.tracker.model,
-                                 (double)(estimator->frozen ? routes->held.time : estimator->done));
+    if (estimator->taps_given || estimator->config.max_taps > 0 || !paths_suffice(channel)) {
+        list_taps(estimator, &list);
+    } else {
+        list.first_delay += apgt_radio_filter_lead(&channel->refit.filter);
+        apgt_path_list_add_model(
+            &list, &channel->sparse.tracker.model,
+            (double)(estimator->frozen ? estimator->held.time : estimator->done));
+    }
     apgt_label_paths(&estimator->labels, found, list.count, (double)estimator->done,
                      apgt_estimator_reference_bandwidth(estimator));
     return apgt_path_list_copy(&list, paths, capacity);
@@ -52,25 +59,25 @@ int apgt_estimator_paths(apgt_estimator* estimator, apgt_path* paths, int capaci
 
 bool apgt_estimator_resolved(const apgt_estimator* estimator)
 {
-    const apgt_routes* routes = &estimator->routes;
-    if (routes->taps_given || routes->leader == APGT_MEAN)
-        return routes->taps_given;
-    const double narrowest = apgt_narrowest_band(estimator->history.span);
-    if (!apgt_routes_paths_suffice(routes))
-        return routes->dense.paced > 0 && apgt_dense_bandwidth(&routes->dense) > narrowest;
+    const apgt_channel* channel = &estimator->channel;
+    if (estimator->taps_given)
+        return true;
+    if (!(channel->refit.bandwidth > apgt_narrowest_band(estimator->history.span)))
+        return false;
+    if (!paths_suffice(channel))
+        return channel->dense.age > 1;
     /* Paths that could hide each other's errors need a later search to have borne them out. */
-    const apgt_tracker* tracker = &routes->sparse.tracker;
-    return routes->refit.bandwidth > narrowest && apgt_model_is_resolved(&tracker->model) &&
+    const apgt_tracker* tracker = &channel->sparse.tracker;
+    return apgt_model_is_resolved(&tracker->model) &&
            (!apgt_tracker_in_doubt(tracker) ||
-            routes->schedule.last_search > routes->schedule.calm_start);
+            channel->schedule.last_search > channel->schedule.calm_start);
 }
 
 bool apgt_estimator_doppler_in_range(const apgt_estimator* estimator)
 {
-    const apgt_routes* routes = &estimator->routes;
-    if (routes->taps_given || routes->leader == APGT_MEAN)
+    const apgt_channel* channel = &estimator->channel;
+    if (estimator->taps_given)
         return false;
-    if (apgt_routes_paths_suffice(routes))
-        return apgt_tracker_keeps_up(&routes->sparse.tracker);
-    return routes->leader == APGT_DENSE && apgt_dense_keeps_up(&routes->dense);
+    return paths_suffice(channel) ? apgt_tracker_keeps_up(&channel->sparse.tracker)
+                                  : apgt_dense_keeps_up(&channel->dense);
 }

@@ -6,82 +6,104 @@ enum { MOST_CHUNKS = APGT_LONGEST_HOP / APGT_CHUNK };
 
 /* A residual this large means that the levels have left the range that a float can follow. */
 static const float OVERFLOW_ENERGY = 1e34F;
+/* Under these shares of their mean powers, the reference may be mostly its own noise, and what is
+ * received mostly something else. The means are over so many chunks. */
+static const float FAINT_SENT = 3e-3F, FAINT_HEARD = 0.25F, LEVEL_CHUNKS = 512;
+/* The evidence on which given taps give way, and the most that they can bank. */
+static const double HANDOVER = 4, MOST_LEAD = 30;
 
 /* Samples that are predicted together: whole chunks, of which the last may not all have come. */
 typedef struct {
     int64_t from;
     int count;
-    apgt_outcome outcomes[APGT_ROUTES]; /* empty for a route that is not running */
-    /* The energy of each chunk. */
-    float left[APGT_ROUTES][MOST_CHUNKS];
-    float received[MOST_CHUNKS], sent[MOST_CHUNKS];
+    apgt_outcome outcome; /* that is put out */
+    /* The energy of each chunk: of the residual that is put out, and of the channel's own. */
+    float left[MOST_CHUNKS], missed[MOST_CHUNKS];
+    float received[MOST_CHUNKS], varying[MOST_CHUNKS];
+    float sent[MOST_CHUNKS], newest[MOST_CHUNKS]; /* the reference at the main delay, and at none */
     float allowances[MOST_CHUNKS + 1];
+    bool stuck[MOST_CHUNKS], skipped[MOST_CHUNKS]; /* the second: for any reason */
 } run;
 
 static void predict(apgt_estimator* estimator, run* r)
 {
     const apgt_history* history = &estimator->history;
     const apgt_planar_kernels* kernels = history->kernels;
-    apgt_routes* routes = &estimator->routes;
-    const apgt_route chosen = apgt_estimator_route(estimator);
-    memset(r->outcomes, 0, sizeof r->outcomes);
-    if (!estimator->frozen)
-        r->outcomes[APGT_SPARSE] =
-            apgt_sparse_predict(&routes->sparse, r->from, r->count,
-                                apgt_history_at(history, history->residual, r->from));
-    if (!estimator->frozen)
-        apgt_dense_predict(&routes->dense, r->from, r->count, r->outcomes + APGT_DENSE);
-    if (chosen == APGT_HELD)
-        r->outcomes[APGT_HELD] = apgt_held_predict(&routes->held, r->from, r->count);
-    if (chosen == APGT_MEAN)
-        r->outcomes[APGT_MEAN] =
-            apgt_held_predict_offset(&routes->held, routes->mean, r->from, r->count);
-    for (int route = APGT_SPARSE; route < APGT_ROUTES; route++)
-        if (r->outcomes[route].residual.re)
-            kernels->energies(r->outcomes[route].residual, 0, 0, r->count, r->left[route]);
-
-    const apgt_planar y = apgt_history_at(history, history->received, r->from);
-    const float complex offset = estimator->frozen ? routes->held.offset : routes->mean;
-    const int64_t sent = r->from - apgt_routes_main_delay(routes);
-    kernels->energies(y, 0, 0, r->count, r->received);
-    kernels->energies(y, crealf(offset), cimagf(offset), r->count, r->left[APGT_MEAN]);
-    kernels->energies(apgt_history_at(history, history->reference, sent), 0, 0, r->count, r->sent);
-}
-
-static double add_up(double sum, const float* energies, const bool* stuck, int chunks)
-{
-    for (int c = 0; c < chunks; c++)
-        sum += stuck[c] ? 0 : energies[c];
-    return sum;
-}
-
-/* Takes note of the whole chunks up to any rise in the residual, and returns how many those are. */
-static int note_chunks(apgt_estimator* estimator, run* r, int chunks)
-{
-    apgt_routes* routes = &estimator->routes;
-    bool stuck[MOST_CHUNKS];
-    apgt_history_find_stuck(&estimator->history, r->from, chunks, stuck);
     if (!estimator->frozen) {
-        const apgt_pulse* pulses = routes->sparse.pulses;
-        for (int k = 1; k < routes->sparse.tracker.model.count; k++)
-            apgt_history_find_spoilt(&estimator->history, r->from, chunks, pulses[k].first,
-                                     pulses[k].count, stuck);
-        chunks = apgt_alarm_listen(&routes->schedule.alarm, r->from, r->left[APGT_SPARSE], stuck,
-                                   chunks);
-        for (int route = 0; route < APGT_ROUTES; route++)
-            if (route == APGT_MEAN || r->outcomes[route].residual.re)
-                routes->energies[route] =
-                    add_up(routes->energies[route], r->left[route], stuck, chunks);
-        for (int c = 0; c < chunks; c++)
-            routes->samples += stuck[c] ? 0 : APGT_CHUNK;
+        r->outcome = apgt_channel_predict(&estimator->channel, r->from, r->count);
+        kernels->energies(r->outcome.residual, 0, 0, r->count, r->missed);
+        memcpy(r->left, r->missed, r->count / APGT_CHUNK * sizeof(float));
     }
-    apgt_history_mark_stuck(&estimator->history, r->from, chunks, stuck);
-    float left[MOST_CHUNKS];
-    memcpy(left, r->left[apgt_estimator_route(estimator)], chunks * sizeof(float));
-    apgt_limiter_run(&estimator->limiter, r->received, left, r->allowances, chunks);
-    apgt_quality_add(&estimator->quality, &(apgt_chunk_energies){r->received, r->left[APGT_MEAN],
-                                                                 left, r->sent, stuck, chunks});
-    return chunks;
+    if (apgt_estimator_holds(estimator)) {
+        r->outcome = apgt_held_predict(&estimator->held, r->from, r->count);
+        kernels->energies(r->outcome.residual, 0, 0, r->count, r->left);
+    }
+    const apgt_planar y = apgt_history_at(history, history->received, r->from);
+    const float complex mean = estimator->frozen ? estimator->held.offset : estimator->mean;
+    const int64_t sent = r->from - apgt_channel_main_delay(&estimator->channel);
+    kernels->energies(y, 0, 0, r->count, r->received);
+    kernels->energies(y, crealf(mean), cimagf(mean), r->count, r->varying);
+    kernels->energies(apgt_history_at(history, history->reference, sent), 0, 0, r->count, r->sent);
+    kernels->energies(apgt_history_at(history, history->reference, r->from), 0, 0, r->count,
+                      r->newest);
+}
+
+/* Flags the chunks in which both streams are faint, and returns the levels after them. */
+static apgt_stream_levels find_faint(const apgt_estimator* estimator, const run* r, int chunks,
+                                     bool* flags)
+{
+    apgt_stream_levels levels = estimator->channel.levels;
+    for (int c = 0; c < chunks; c++) {
+        const int64_t at = r->from + c * APGT_CHUNK;
+        if (r->newest[c] >= FAINT_SENT * levels.sent)
+            levels.loud_until = at + APGT_CHUNK + estimator->history.span;
+        flags[c] |= at >= levels.loud_until && r->newest[c] > 0 &&
+                    r->varying[c] < FAINT_HEARD * levels.heard;
+        levels.sent = (1 - 1 / LEVEL_CHUNKS) * levels.sent + r->newest[c] * (1 / LEVEL_CHUNKS);
+        levels.heard = (1 - 1 / LEVEL_CHUNKS) * levels.heard + r->varying[c] * (1 / LEVEL_CHUNKS);
+    }
+    return levels;
+}
+
+/* Finds the whole chunks up to any rise in the residual, and returns how many those are. */
+static int listen(apgt_estimator* estimator, run* r, int chunks)
+{
+    apgt_channel* channel = &estimator->channel;
+    apgt_history_find_stuck(&estimator->history, r->from, chunks, r->stuck);
+    if (!estimator->frozen) {
+        const apgt_pulse* pulses = channel->sparse.pulses;
+        const int ringing = channel->refit.filter.taps.on ? APGT_RADIO_TAPS : 0;
+        for (int k = 1; k < channel->sparse.tracker.model.count; k++)
+            apgt_history_find_spoilt(&estimator->history, r->from, chunks, pulses[k].first,
+                                     pulses[k].count + ringing, r->stuck);
+    }
+    memcpy(r->skipped, r->stuck, chunks);
+    const apgt_stream_levels levels = find_faint(estimator, r, chunks, r->skipped);
+    const int heard = estimator->frozen ? chunks
+                                        : apgt_alarm_listen(&channel->schedule.alarm, r->from,
+                                                            r->missed, r->skipped, chunks);
+    estimator->channel.levels =
+        heard == chunks ? levels : find_faint(estimator, r, heard, r->skipped);
+    apgt_history_mark_stuck(&estimator->history, r->from, heard, r->skipped);
+    return heard;
+}
+
+static void note_chunks(apgt_estimator* estimator, run* r, int chunks)
+{
+    for (int c = 0; estimator->taps_given && !estimator->frozen && c < chunks; c++) {
+        const double ratio = (r->missed[c] + 1e-100) / (r->left[c] + 1e-100);
+        if (!r->stuck[c] && estimator->given_lead > -HANDOVER)
+            estimator->given_lead =
+                fmin(estimator->given_lead + APGT_CHUNK * estimator->config.type / 2.0 * log(ratio),
+                     MOST_LEAD);
+    }
+    if (!apgt_estimator_holds(estimator) && estimator->config.tracking_time == 0)
+        r->outcome =
+            apgt_phase_run(&estimator->phase, r->outcome, apgt_channel_offset(&estimator->channel),
+                           r->from, r->count, chunks, r->skipped, r->left);
+    apgt_limiter_run(&estimator->limiter, r->received, r->left, r->allowances, chunks);
+    apgt_quality_add(&estimator->quality, &(apgt_chunk_energies){r->received, r->varying, r->left,
+                                                                 r->sent, r->stuck, chunks});
 }
 
 static void put_out(apgt_estimator* estimator, const run* r, int64_t end, float* residual,
@@ -91,7 +113,7 @@ static void put_out(apgt_estimator* estimator, const run* r, int64_t end, float*
     const apgt_planar y = apgt_history_at(history, history->received, r->from);
     const apgt_planar out = estimator->output, new = apgt_planar_at(out, estimator->done - r->from);
     const int whole = apgt_round_up((int)(end - r->from), APGT_CHUNK);
-    const apgt_outcome* chosen = r->outcomes + apgt_estimator_route(estimator);
+    const apgt_outcome* chosen = &r->outcome;
     for (int port = 0; port < 2; port++) {
         float* samples = port ? prediction : residual;
         if (!samples)
@@ -102,32 +124,46 @@ static void put_out(apgt_estimator* estimator, const run* r, int64_t end, float*
     }
 }
 
-void apgt_estimator_hold_taps(apgt_estimator* estimator, bool moving)
+/* Takes in the paths' last hop. */
+static void follow_mean(apgt_estimator* estimator, int length, bool renewed)
 {
-    apgt_routes* routes = &estimator->routes;
-    const apgt_estimator_config* config = &estimator->config;
-    const apgt_route source = routes->taps_given ? APGT_HELD : routes->leader;
-    apgt_routes_read_taps(routes, source, estimator->done);
-    apgt_held_threshold(&routes->held, &config->threshold,
-                        config->max_taps > 0 ? config->max_taps : APGT_ESTIMATOR_MAX_ACTIVE,
-                        routes->values, &routes->slopes);
-    apgt_held_set(&routes->held, estimator->done, routes->values, moving ? &routes->slopes : NULL,
-                  apgt_routes_offset(routes, source));
+    const apgt_sparse* sparse = &estimator->channel.sparse;
+    if (renewed) {
+        estimator->mean = apgt_channel_offset(&estimator->channel);
+        estimator->mean_weight = 0;
+    } else if (sparse->present == length) {
+        estimator->mean_weight = APGT_MIN(estimator->mean_weight + length, APGT_LONGEST_WINDOW);
+        estimator->mean +=
+            (CMPLXF(sparse->received.re, sparse->received.im) - (float)length * estimator->mean) /
+            (float)(estimator->mean_weight + APGT_CHUNK);
+    }
+}
+
+static void learn(apgt_estimator* estimator)
+{
+    apgt_channel* channel = &estimator->channel;
+    const int64_t hop_start = channel->sparse.hop_start;
+    const bool renewed = apgt_channel_update(channel, estimator->done);
+    if (channel->sparse.hop_start > hop_start) {
+        follow_mean(estimator, (int)(estimator->done - hop_start), renewed);
+        apgt_phase_yield(&estimator->phase, renewed ? 1 : channel->sparse.tracker.correction);
+    }
+    if (renewed)
+        apgt_quality_renew(&estimator->quality);
+    estimator->taps_given &= estimator->given_lead > -HANDOVER;
+    if (!estimator->taps_given && estimator->config.max_taps > 0)
+        apgt_estimator_hold_taps(estimator, true);
 }
 
 static void update(apgt_estimator* estimator)
 {
-    apgt_routes* routes = &estimator->routes;
-    if (!estimator->frozen && apgt_routes_update(routes, estimator->done))
-        apgt_quality_renew(&estimator->quality);
-    if (!estimator->frozen && !routes->taps_given && estimator->config.max_taps > 0)
-        apgt_estimator_hold_taps(estimator, true);
-    const apgt_route chosen = apgt_estimator_route(estimator);
-    const bool has_echoes = chosen == APGT_HELD
-                                ? routes->held.count > 0
-                                : chosen >= APGT_DENSE || routes->sparse.tracker.model.count > 1;
-    apgt_quality_judge_lock(&estimator->quality, has_echoes, routes->refit.search.scan.colour,
-                            estimator->done);
+    if (!estimator->frozen)
+        learn(estimator);
+    const bool has_echoes = apgt_estimator_holds(estimator)
+                                ? estimator->held.count > 0
+                                : apgt_channel_has_echoes(&estimator->channel);
+    apgt_quality_judge_lock(&estimator->quality, has_echoes,
+                            estimator->channel.refit.search.scan.colour, estimator->done);
 }
 
 /* Handles samples up to the next update or the end of the input. */
@@ -136,20 +172,20 @@ static void advance(apgt_estimator* estimator, float* residual, float* predictio
     run r;
     r.from = estimator->done / APGT_CHUNK * APGT_CHUNK;
     int64_t due = estimator->frozen ? (r.from / APGT_LONGEST_HOP + 1) * APGT_LONGEST_HOP
-                                    : apgt_routes_next_update(&estimator->routes);
+                                    : apgt_channel_next_update(&estimator->channel);
     int64_t end = APGT_MIN(estimator->history.filled, due);
     r.count = apgt_round_up((int)(end - r.from), APGT_CHUNK);
     predict(estimator, &r);
 
-    const int chunks = note_chunks(estimator, &r, (int)(end - r.from) / APGT_CHUNK);
-    const bool alarm = !estimator->frozen && estimator->routes.schedule.alarm.raised;
+    const int chunks = listen(estimator, &r, (int)(end - r.from) / APGT_CHUNK);
+    const bool alarm = !estimator->frozen && estimator->channel.schedule.alarm.raised;
     if (alarm)
         end = due = r.from + chunks * APGT_CHUNK;
+    note_chunks(estimator, &r, chunks);
     put_out(estimator, &r, end, residual, prediction);
-    apgt_distortion_note(&estimator->distortion, r.from, (int)(end - r.from),
-                         r.outcomes[apgt_estimator_route(estimator)].residual);
+    apgt_distortion_note(&estimator->distortion, r.from, (int)(end - r.from), r.outcome.residual);
     estimator->done = end;
-    if (alarm && !(estimator->routes.energies[APGT_SPARSE] < OVERFLOW_ENERGY))
+    if (alarm && !(r.missed[chunks - 1] < OVERFLOW_ENERGY))
         apgt_estimator_reset(estimator);
     else if (end == due)
         update(estimator);
@@ -157,12 +193,13 @@ static void advance(apgt_estimator* estimator, float* residual, float* predictio
 
 static void learn_distortion(apgt_estimator* estimator)
 {
-    const apgt_routes* routes = &estimator->routes;
+    apgt_channel* channel = &estimator->channel;
     const bool learning = !estimator->frozen && estimator->quality.locked;
     if (learning)
-        apgt_routes_read_taps(routes, apgt_estimator_route(estimator),
-                              estimator->done - estimator->distortion.length / 2);
-    apgt_distortion_learn(&estimator->distortion, learning ? &routes->values : NULL);
+        apgt_estimator_read_taps(estimator, estimator->done - estimator->distortion.length / 2);
+    apgt_distortion_learn(&estimator->distortion, learning ? &channel->values : NULL);
+    if (learning)
+        apgt_radio_filter_apply(&channel->refit.filter, estimator->history.base);
 }
 
 void apgt_estimator_process(apgt_estimator* estimator, const float* reference,
@@ -180,6 +217,7 @@ void apgt_estimator_process(apgt_estimator* estimator, const float* reference,
             const int taken = (int)APGT_MIN(count - n / history->type, (size_t)room);
             apgt_history_append(history, reference + n, received + n, taken);
             apgt_distortion_apply(distortion, taken);
+            apgt_radio_filter_apply(&estimator->channel.refit.filter, estimator->done);
         }
         advance(estimator, residual ? residual + n : NULL, prediction ? prediction + n : NULL);
         if (estimator->done == distortion->end)

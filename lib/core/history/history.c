@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 #include "history.h"
 
-/* A window, the hop that it may end before, and what a transform reads beyond the span. */
-enum { KEPT = APGT_LONGEST_WINDOW + APGT_LONGEST_HOP, SLACK = 4 * APGT_LONGEST_HOP };
+/* What a transform reads beyond the span. */
+enum { KEPT = APGT_KEPT, SLACK = 4 * APGT_LONGEST_HOP };
 /* Equal samples at the end of a chunk that are taken for the start of a longer run. */
 enum { SHORTEST_STUCK = 4 };
 
@@ -19,7 +19,7 @@ void apgt_history_init(apgt_history* history, apgt_pool* pool, apgt_sample_type 
     history->base = KEPT - reach_of(history);
     history->capacity = 2 * reach_of(history);
     const int length = history->capacity + delay + APGT_CHUNK;
-    history->reference = apgt_planar_take(pool, type, length);
+    history->reference = history->filtered = apgt_planar_take(pool, type, length);
     history->received = apgt_planar_take(pool, type, length);
     history->residual = apgt_planar_take(pool, type, length);
     history->missing = APGT_TAKE(pool, uint8_t, length);
@@ -52,6 +52,10 @@ static void make_room(apgt_history* history)
     move_back(history->reference, shift, end, shift);
     if (history->original.re)
         move_back(history->original, shift, end, shift);
+    if (history->filtered.re != history->reference.re)
+        move_back(history->filtered, shift, end, shift);
+    if (history->diffuse.re)
+        move_back(history->diffuse, first, end, shift);
     move_back(history->residual, first, end, shift);
     move_back(history->received, first, end + history->delay, shift);
     memmove(history->missing + first - shift, history->missing + first, KEPT + history->delay);

@@ -10,6 +10,9 @@ enum {
     APGT_LONGEST_WINDOW = 32768
 };
 
+/* A window, and the hop that it may end before. */
+enum { APGT_KEPT = APGT_LONGEST_WINDOW + APGT_LONGEST_HOP };
+
 typedef struct {
     const apgt_planar_kernels* kernels;
     apgt_sample_type type;
@@ -21,8 +24,10 @@ typedef struct {
 
     apgt_planar reference;
     apgt_planar original; /* the same as it came, where something changes it; else no samples */
+    apgt_planar filtered; /* the same after the radios' filter; the same array if there is none */
     apgt_planar received; /* late by `delay`, which makes every tap causal */
-    apgt_planar residual; /* of the paths */
+    apgt_planar residual;
+    apgt_planar diffuse; /* the dense filter's part of the prediction; no samples while it is off */
     /* Received samples that nothing can be learned from. There are none from missing_until on. */
     uint8_t* missing;
     int64_t missing_until;

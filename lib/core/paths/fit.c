@@ -24,6 +24,7 @@ void apgt_fit_init(apgt_fit* fit, apgt_pool* pool, apgt_sample_type type, int sp
     apgt_solver_init(&fit->solver, pool, APGT_MOST_COLUMNS);
     fit->type = type;
     fit->span = span;
+    fit->most_work = INFINITY;
     fit->normal = apgt_matrix_take(pool, APGT_MOST_COLUMNS, APGT_MOST_COLUMNS);
     fit->trial = apgt_matrix_take(pool, APGT_MOST_COLUMNS, APGT_MOST_COLUMNS);
     fit->moves = apgt_matrix_take(pool, APGT_MOST_PATHS + 2, APGT_MOST_PATHS + 2);
@@ -178,7 +179,7 @@ void apgt_fit_solve(apgt_fit* fit)
     /* The prior on the gains keeps paths that look alike from growing against each other. It is
      * centred on 0, or for a path that is known on the gain that it has. */
     const double noise = fmin(fit->now.noise, *apgt_matrix_diagonal(a, last) / window->present);
-    double excitation = LOADING * LOADING * window->reference_power;
+    double excitation = fmax(LOADING * LOADING * window->reference_power, fit->usual_excitation);
     for (int k = model->count - apgt_model_echoes(model); k < model->count; k++)
         excitation =
             fmax(excitation, *apgt_matrix_diagonal(a, fit->first_column[k]) / window->present);
@@ -228,13 +229,9 @@ void apgt_fit_solve(apgt_fit* fit)
     read_solution(fit);
 }
 
-/* The misfit near the present delays and reach, as energy: curvature in the first rows, and the
- * gradient in the last column. Delays are real, though their columns are complex. */
-static void form_moves(apgt_fit* fit)
+void apgt_fit_form_moves(apgt_fit* fit)
 {
-    const apgt_model* model = &fit->now.model;
-    const int count = model->count, first = delay_column(fit, 0);
-    const double unit = fit->now.noise * (fit->type == APGT_REAL ? 1 : 0.5);
+    const int count = fit->now.model.count, first = delay_column(fit, 0);
     double complex ratios[APGT_MOST_PATHS + 2];
     double stale = 0, total = 1e-300;
     for (int k = 0; k < count; k++) {
@@ -251,6 +248,23 @@ static void form_moves(apgt_fit* fit)
             apgt_matrix_set(fit->moves, i, j,
                             creal(conj(ratios[i]) *
                                   apgt_matrix_get(fit->normal, first + i, first + j) * ratios[j]));
+    for (int k = 0; k <= count; k++)
+        *apgt_matrix_diagonal(fit->moves, k) =
+            fmax(*apgt_matrix_diagonal(fit->moves, k), 0) * (1 + LOADING);
+}
+
+void apgt_fit_expect_move(apgt_fit* fit, int k, double move, double precision)
+{
+    precision *= fit->now.noise * (fit->type == APGT_REAL ? 1 : 0.5);
+    *apgt_matrix_diagonal(fit->moves, k) += precision;
+    add_to(fit->moves, k, fit->now.model.count + 1, precision * move);
+}
+
+static void form_moves(apgt_fit* fit)
+{
+    const apgt_model* model = &fit->now.model;
+    const int count = model->count;
+    apgt_fit_form_moves(fit);
     for (int k = 0; k <= count; k++) {
         const apgt_echo* known = k < count ? known_path(fit, k) : NULL;
         double precision = 12.0 / fit->span / fit->span, offset = 0;
@@ -263,10 +277,11 @@ static void form_moves(apgt_fit* fit)
             precision = MEMORY / known->delay_variance;
             offset = known->delay - model->paths[k].delay;
         }
-        *apgt_matrix_diagonal(fit->moves, k) =
-            fmax(*apgt_matrix_diagonal(fit->moves, k), 0) * (1 + LOADING) + unit * precision;
-        add_to(fit->moves, k, count + 1, unit * precision * offset);
+        apgt_fit_expect_move(fit, k, offset, precision);
     }
+    if (model->reach > APGT_FIRST_REACH * 0.99)
+        apgt_fit_expect_move(fit, count, log(APGT_FIRST_REACH / model->reach),
+                             fit->reach_price * fit->window->present);
 }
 
 /*
@@ -328,7 +343,7 @@ void apgt_fit_refine(apgt_fit* fit)
     form_moves(fit);
     bool solved = true; /* whether the normal equations are those of `best` */
     double damping = 1e-4;
-    for (int steps = 0; steps < MOST_STEPS; steps++) {
+    for (int steps = 0; steps < MOST_STEPS && fit->work < fit->most_work; steps++) {
         const double promised = step(fit, &best, damping);
         /* A step that explains little of the residual can wait for the paths that explain more. */
         if (promised < STEP_EVIDENCE + apgt_model_echoes(&best.model) / 2.0) {

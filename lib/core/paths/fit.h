@@ -31,7 +31,9 @@ typedef struct {
     apgt_solver solver;
     apgt_sample_type type;
     int span;
-    double work; /* multiply-adds so far, roughly */
+    double reach_price; /* the evidence of each observation that a longer pulse must bring */
+    double work;        /* multiply-adds so far, roughly */
+    double most_work;   /* after which the delays move no more */
 
     const apgt_observations* window;
     apgt_gain_model gains;
@@ -42,6 +44,7 @@ typedef struct {
     /* For gains that jumped: the power that the known gains leave, which bounds how far they
      * jumped. */
     double jump_power;
+    double usual_excitation; /* the mean power of an output, lest a faint window allow any gain */
     apgt_solution now;
 
     /* The normal equations, with the gains swept out; see apgt_sweep(). */
@@ -67,6 +70,15 @@ void apgt_fit_solve(apgt_fit* fit);
 
 /* Solves for the gains, and moves the delays until no step is worth taking. */
 void apgt_fit_refine(apgt_fit* fit);
+
+/*
+ * After a solve, fills in `moves`: the normal equations of a change of each delay and then of the
+ * log of the reach, with the gains free to follow. Delays are real, though their columns are not.
+ */
+void apgt_fit_form_moves(apgt_fit* fit);
+
+/* Adds to those what is known of the k-th change beforehand. */
+void apgt_fit_expect_move(apgt_fit* fit, int k, double move, double precision);
 
 /* Writes the residual of the whole window, and returns its energy. */
 double apgt_fit_residual(apgt_fit* fit, apgt_planar residual);

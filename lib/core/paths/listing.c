@@ -85,13 +85,28 @@ bool apgt_model_is_resolved(const apgt_model* model)
     return listed > 0 && resolved == listed;
 }
 
+/* Damping holds a slope back by up to a third. Any other slip is noise. */
+static double complex true_slope(const apgt_echo* path)
+{
+    const double turn =
+        cimag(path->gain[1] * conj(path->gain[0])) / (apgt_power(path->gain[0]) + 1e-300);
+    const double slip =
+        turn > 0 ? APGT_CLAMP(path->slip, 0, turn / 2) : APGT_CLAMP(path->slip, turn / 2, 0);
+    return path->gain[1] + I * slip * path->gain[0];
+}
+
 void apgt_path_list_add_model(apgt_path_list* list, const apgt_model* model, double time)
 {
     apgt_model now = *model;
     apgt_model_move(&now, time);
-    for (const apgt_echo* path = now.paths; path < now.paths + now.count; path++)
-        if (apgt_is_listed(&now, path))
-            apgt_path_list_add(list, path->delay, path->gain[0], path->gain[1]);
+    for (const apgt_echo* path = now.paths; path < now.paths + now.count; path++) {
+        apgt_path* entry =
+            apgt_is_listed(&now, path)
+                ? apgt_path_list_add(list, path->delay, path->gain[0], true_slope(path))
+                : NULL;
+        if (entry)
+            entry->delay_rate = path->delay_rate;
+    }
 }
 
 double apgt_delay_spread(const apgt_path* paths, int count)

@@ -5,6 +5,9 @@
 
 #include <math.h>
 
+/* Paths within this many times the resolution are a crowd, unless one is this faint. */
+static const double CROWDED = 2.5, FAINT = 3e-3;
+
 void apgt_model_init(apgt_model* model, double time, bool with_offset)
 {
     model->time = time;
@@ -12,6 +15,32 @@ void apgt_model_init(apgt_model* model, double time, bool with_offset)
     model->log_reach_variance = 1;
     model->count = with_offset;
     model->paths[0] = (apgt_echo){.delay = -1, .origin = -1};
+}
+
+const apgt_echo* apgt_model_strongest(const apgt_model* model)
+{
+    const apgt_echo* strongest = model->paths + model->count - 1;
+    for (const apgt_echo* path = model->paths; path < model->paths + model->count; path++)
+        strongest = !apgt_is_offset(path) && path->power > strongest->power ? path : strongest;
+    return strongest;
+}
+
+bool apgt_is_crowded(const apgt_model* model, const apgt_echo* path, double resolution)
+{
+    bool crowded = false;
+    for (const apgt_echo* other = model->paths; other < model->paths + model->count; other++)
+        crowded |= other != path && !apgt_is_offset(other) &&
+                   fabs(other->delay - path->delay) < CROWDED * resolution &&
+                   other->power > FAINT * path->power;
+    return crowded && !apgt_is_offset(path);
+}
+
+int apgt_model_crowded(const apgt_model* model, double resolution)
+{
+    int count = 0;
+    for (const apgt_echo* path = model->paths; path < model->paths + model->count; path++)
+        count += apgt_is_crowded(model, path, resolution);
+    return count;
 }
 
 void apgt_model_remove(apgt_model* model, int index)
@@ -41,13 +70,16 @@ void apgt_model_confirm_delays(apgt_model* known, const apgt_model* fitted)
 void apgt_model_move(apgt_model* model, double time)
 {
     const double step = time - model->time;
-    for (apgt_echo* path = model->paths; path < model->paths + model->count; path++)
+    for (apgt_echo* path = model->paths; path < model->paths + model->count; path++) {
         APGT_RUN_STATE(path->gain, step, 1);
+        path->delay = apgt_path_delay(path, step);
+    }
     model->time = time;
 }
 
 void apgt_pulse_shape(apgt_pulse* pulse, double delay, double reach, int span, bool derivatives)
 {
+    delay = APGT_MIN(delay, span - 1);
     const double whole = floor(delay), part = delay - whole;
     pulse->delay = delay;
     pulse->reach = reach;

@@ -16,12 +16,20 @@ enum {
     APGT_STATES = 3 /* value, slope and curvature */
 };
 
+/* What is known of a delay and its rate of change, at `time`; see delays.h. */
+typedef struct {
+    double time, delay, rate;
+    double variance, covariance, rate_variance; /* all 0 before it is followed */
+} apgt_course;
+
 typedef struct {
     double delay; /* negative for the receiver's DC offset, whose output is a constant 1 */
-    double delay_variance;
+    double delay_variance, delay_rate;
+    apgt_course course;
     double complex gain[APGT_STATES]; /* at the model's time */
     double variance[APGT_STATES];
     double power; /* of the gain, over several fades */
+    double slip;  /* how much faster it turns than its slope says, in radians per unit of time */
     int origin;   /* its index in the tracker that the model was copied from; -1 if it is new */
 } apgt_echo;
 
@@ -44,6 +52,11 @@ typedef struct {
 /* Short enough to be quick, and flat to -50 dB over two thirds of the band. */
 #define APGT_FIRST_REACH 8.0
 
+/* The resolution at which paths count as a crowd beside a diffuse part, whatever the reference. */
+#define APGT_CROWD_RESOLUTION 2.0
+/* Fewer crowded paths than this are likely to be true ones. */
+enum { APGT_LEAST_CROWD = 7 };
+
 /* A model without paths. */
 void apgt_model_init(apgt_model* model, double time, bool with_offset);
 
@@ -63,6 +76,15 @@ static inline int apgt_model_echoes(const apgt_model* model)
     return model->count - (model->count > 0 && apgt_is_offset(model->paths));
 }
 
+/* The echo with the most power. There must be a path. */
+const apgt_echo* apgt_model_strongest(const apgt_model* model);
+
+/* Whether another path of note is so near that the two may only stand in for more. */
+bool apgt_is_crowded(const apgt_model* model, const apgt_echo* path, double resolution);
+
+/* How many paths are. */
+int apgt_model_crowded(const apgt_model* model, double resolution);
+
 void apgt_model_remove(apgt_model* model, int index);
 
 bool apgt_same_delays(const apgt_model* a, const apgt_model* b);
@@ -70,7 +92,12 @@ bool apgt_same_delays(const apgt_model* a, const apgt_model* b);
 /* Makes each known delay that a fit has left where it was as sure as that fit is of it. */
 void apgt_model_confirm_delays(apgt_model* known, const apgt_model* fitted);
 
-/* Runs every gain's polynomial to another time. */
+static inline double apgt_path_delay(const apgt_echo* path, double elapsed)
+{
+    return path->delay_rate == 0 ? path->delay : fmax(path->delay + elapsed * path->delay_rate, 0);
+}
+
+/* Runs every gain and delay to another time. */
 void apgt_model_move(apgt_model* model, double time);
 
 /* Without derivatives, a path on a whole sample has one tap. Taps outside the span are left out. */

@@ -23,8 +23,10 @@ typedef struct {
 typedef struct apgt_observations {
     void* source;
     int count, present;
-    bool fading;                /* the gains may turn far within it */
-    double sidelobes;           /* the share of a peak that may show at other delays, or 0 */
+    bool fading;      /* the gains may turn far within it */
+    double sidelobes; /* the share of a peak that may show at other delays, or 0 */
+    /* The delays over which outputs are alike. 0 where no diffuse echoes are to be told apart. */
+    double resolution;
     double centre, half_length; /* in time */
     /* Of one observation, on average. The first two are the units of a correlation. */
     double reference_power, received_power;

@@ -5,6 +5,8 @@
 
 /* A fading gain is taken as constant over each of this many parts of the window. */
 enum { PARTS = 4 };
+/* Cells of resolution whose median is the clutter: a few paths that are missing do not move it. */
+enum { CLUTTER_CELLS = 33 };
 /* Evidence that each coefficient must bring, and a margin that makes one search in 1000 err. */
 static const double PER_COEFFICIENT = 2, MARGIN = 5;
 /* Peaks this far under the highest may be its sidelobes, which for a flat band are at -13 dB. */
@@ -22,6 +24,7 @@ void apgt_scan_init(apgt_scan* scan, apgt_pool* pool, apgt_sample_type type, int
                         .sums = apgt_planar_take(pool, APGT_COMPLEX, length),
                         .energies = APGT_TAKE(pool, float, length),
                         .scores = APGT_TAKE(pool, float, length),
+                        .clutter = APGT_TAKE(pool, float, length / APGT_CHUNK),
                         .colour = 1};
 }
 
@@ -70,11 +73,13 @@ void apgt_scan_run(apgt_scan* scan, const apgt_observations* window, apgt_planar
     const int span = scan->span, chunks = window->count / APGT_CHUNK;
     scan->peak_count = 0;
     scan->colour = 1;
-    scan->diffuse = 0;
+    scan->diffuse = scan->resolution = 0;
     if (!(energy > 0 && window->reference_power > 0))
         return;
 
     const double power = energy / window->present;
+    scan->resolution = window->resolution;
+    memset(scan->clutter, 0, (span + APGT_CHUNK - 1) / APGT_CHUNK * sizeof(float));
     const int parts = window->fading ? APGT_MIN(PARTS, chunks) : 1;
     double chance = 0, chance_if_white = 0;
     apgt_planar_clear(scan->sums, span);
@@ -124,4 +129,25 @@ void apgt_scan_run(apgt_scan* scan, const apgt_observations* window, apgt_planar
     while (scan->peak_count > 1 &&
            scores[scan->peaks[scan->peak_count - 1].delay] < sidelobes * scores[scan->peaks->delay])
         scan->peak_count--;
+}
+
+double apgt_scan_clutter(const apgt_scan* scan, double delay)
+{
+    const double width = CLUTTER_CELLS * scan->resolution;
+    if (width == 0 || width >= scan->span)
+        return 1;
+    const int chunk = (int)APGT_CLAMP(delay, 0, scan->span - 1) / APGT_CHUNK;
+    if (scan->clutter[chunk] == 0) {
+        const double first =
+            APGT_CLAMP((chunk + 0.5) * APGT_CHUNK - width / 2, 0, scan->span - width);
+        float sorted[CLUTTER_CELLS];
+        for (int cell = 0, at; cell < CLUTTER_CELLS; cell++) {
+            const float score = scan->scores[(int)(first + cell * scan->resolution)];
+            for (at = cell; at > 0 && sorted[at - 1] > score; at--)
+                sorted[at] = sorted[at - 1];
+            sorted[at] = score;
+        }
+        scan->clutter[chunk] = fmaxf(sorted[CLUTTER_CELLS / 2] / (float)scan->colour, 1);
+    }
+    return scan->clutter[chunk];
 }

@@ -18,6 +18,8 @@ typedef struct {
     apgt_correlation part;
     apgt_planar sums;
     float *energies, *scores;
+    float* clutter; /* around each chunk of delays, once it has been asked for */
+    double resolution;
 
     /* The results. */
     apgt_peak peaks[APGT_MOST_PEAKS]; /* the strongest first */
@@ -43,3 +45,6 @@ static inline double apgt_scan_work(const apgt_scan* scan, const apgt_observatio
  * the paths already explain most of each tap's output, its evidence comes out too small. */
 void apgt_scan_run(apgt_scan* scan, const apgt_observations* window, apgt_planar residual,
                    double energy, bool anyway);
+
+/* How far diffuse echoes raise the scores around that delay above those of noise; at least 1. */
+double apgt_scan_clutter(const apgt_scan* scan, double delay);

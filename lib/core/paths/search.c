@@ -42,7 +42,8 @@ static double price(const apgt_path_search* search, const apgt_echo* path)
     if (apgt_is_offset(path) || is_hidden(search, path))
         return 0;
     return apgt_scan_threshold(&search->scan, search->fit.order) *
-           (path->origin >= 0 ? KNOWN_SHARE : 1);
+           (path->origin >= 0 ? KNOWN_SHARE : 1) *
+           (search->in_clutter ? apgt_scan_clutter(&search->scan, path->delay) : 1);
 }
 
 /* The evidence for solution a over b, less the prices of its paths over those of b's. */
@@ -136,7 +137,7 @@ static bool add_peaks(apgt_path_search* search, bool allowed)
                   search->thorough);
     fit->work += apgt_scan_work(scan, fit->window);
     search->colour = scan->colour;
-    search->most_paths = APGT_MAX(search->most_paths, model->count);
+    search->in_clutter = true;
     search->first_colour = fmax(search->first_colour, scan->colour);
 
     const int before = model->count;
@@ -146,6 +147,8 @@ static bool add_peaks(apgt_path_search* search, bool allowed)
         bool crowded = false;
         for (int j = 0; j < i; j++)
             crowded |= abs(scan->peaks[j].delay - scan->peaks[i].delay) < APGT_FIRST_REACH;
+        for (int k = model->count - apgt_model_echoes(model); k < model->count; k++)
+            crowded |= fabs(model->paths[k].delay - scan->peaks[i].delay) < search->spacing;
         if (crowded)
             continue;
         model->paths[model->count++] = (apgt_echo){
@@ -162,6 +165,7 @@ static apgt_solution descend(apgt_path_search* search, double most_work)
 {
     apgt_fit* fit = &search->fit;
     search->colour = 1;
+    search->in_clutter = false;
     apgt_fit_refine(fit);
     prune(search, 1);
     /* While paths are missing they colour the residual, so additions are judged as if in white. */
@@ -177,6 +181,7 @@ static apgt_solution descend(apgt_path_search* search, double most_work)
             round == 0 || advantage(search, &before, &last, search->colour) > 0 ? 0 : doubtful + 1;
         const double colour = search->colour;
         search->colour = 1;
+        search->in_clutter = false;
         apgt_fit_refine(fit);
         prune(search, 1);
         if (advantage(search, &fit->now, &before, 1) <= 1) {
@@ -188,6 +193,7 @@ static apgt_solution descend(apgt_path_search* search, double most_work)
             break;
         }
     }
+    search->in_clutter = true;
     prune(search, search->colour);
     if (!fit->on_grid)
         merge(search, most_work);

@@ -12,10 +12,11 @@ typedef struct {
     apgt_fit fit;
     apgt_scan scan;
     apgt_planar residual;
+    int spacing; /* no path is added nearer than this to another */
     bool thorough;
+    bool in_clutter; /* the last scan is of what the paths leave, and they must stand out of it */
     unsigned crowded_searches;
     double known_tail;   /* the energy that the known model leaves at the end of the window */
-    int most_paths;      /* that any fit has had, since the caller last cleared this */
     double first_colour; /* of the residual that it started from */
     double colour;       /* of the noise that the result leaves; see apgt_scan */
 } apgt_path_search;

@@ -116,6 +116,7 @@ void apgt_tracker_coast(apgt_tracker* tracker, double time)
                                    power * rate * rate * rate * rate * rate * keep[k] * keep[k]);
         }
         APGT_RUN_STATE(path->gain, step, keep[k]);
+        path->delay = apgt_path_delay(path, step);
     }
     model->time = time;
     apgt_covariance_predict(&tracker->covariance, step, keep, added);
@@ -234,6 +235,13 @@ static void follow_fading(apgt_tracker* tracker, int k, const view* seen, double
     const double power = path->power + (now - path->power) * turned / (1 + turned);
     const double most = MOST_POWER * tracker->received / (tracker->excitation + 1e-100);
     path->power = APGT_MIN(APGT_MAX(power, now / 3), most + 1e-100);
+
+    /* The damping holds a steady slope back, and the corrections make up for that. */
+    const double complex change = apgt_matrix_get(tracker->covariance.change, 0, k);
+    path->slip +=
+        (cimag(change * conj(path->gain[0])) / (elapsed * fmax(path->power, now) + 1e-100) -
+         path->slip) *
+        turned / (1 + turned);
 
     const double complex gain = path->gain[0] + seen->innovation;
     const apgt_reading reading = {

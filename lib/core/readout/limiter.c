@@ -12,8 +12,10 @@ static const float TOLERANCE = 1.25F, MOST_DEBT = 6;
 static const float ONSET = 8;
 /* A chunk with less than this share left clears the debt. */
 static const float CLEAR_GAIN = 0.25F;
-/* The share that a chunk has in the level. */
-static const float RATE = 0.25F;
+/* The share that a chunk has in the level. A rise counts for less, since it may be harm. */
+static const float RATE = 0.25F, RISE = 0.04F;
+/* A prediction that saves little can add only little by chance: this many times what it saves. */
+static const float CHANCE = 16;
 
 void apgt_limiter_reset(apgt_limiter* limiter, apgt_sample_type type)
 {
@@ -22,7 +24,9 @@ void apgt_limiter_reset(apgt_limiter* limiter, apgt_sample_type type)
 
 static float allowance(apgt_limiter state)
 {
-    return (state.withholding ? -ONSET : state.peak_factor) * state.level;
+    return state.withholding
+               ? -ONSET * state.level
+               : state.peak_factor * APGT_CLAMP(CHANCE * state.saving, 0, state.level);
 }
 
 void apgt_limiter_run(apgt_limiter* limiter, const float* received, float* residual,
@@ -33,8 +37,11 @@ void apgt_limiter_run(apgt_limiter* limiter, const float* received, float* resid
         const float in = received[c], out = residual[c];
         allowances[c] = allowance(state);
         residual[c] = out < (state.withholding ? 1 : 2) * in ? out : in;
-        const float level = (1 - RATE) * state.level + RATE * (out < in ? out : in);
+        const float least = out < in ? out : in;
+        const float level =
+            state.level + (least > state.level ? RISE : RATE) * (least - state.level);
         state.level = APGT_MIN(level, 2 * in);
+        state.saving += RISE * (APGT_MAX(in - out, -in) - state.saving);
         const float most = MOST_DEBT * state.level,
                     debt = out < CLEAR_GAIN * in ? 0 : state.debt + (out - TOLERANCE * in);
         state.debt = debt <= 0 ? 0 : debt < 2 * most ? debt : 2 * most;

@@ -9,8 +9,9 @@
 
 typedef struct {
     float peak_factor;
-    float level; /* the energy of a chunk of the residual, or of the input if that is less */
-    float debt;  /* a CUSUM of the energy that the prediction has added */
+    float level;  /* the energy of a chunk of the residual, or of the input if that is less */
+    float saving; /* the energy that the prediction takes out of a chunk */
+    float debt;   /* a CUSUM of the energy that the prediction has added */
     bool withholding;
 } apgt_limiter;
 

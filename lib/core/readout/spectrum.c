@@ -45,3 +45,15 @@ double apgt_spectrum_measure(apgt_spectrum* spectrum, const apgt_planar* segment
     }
     return 2.0 * edge / SIZE;
 }
+
+double apgt_spectrum_filled(const apgt_spectrum* spectrum)
+{
+    enum { TONE_BINS = 5 };
+    float peak = 0;
+    for (int k = 0; k < SIZE; k++)
+        peak = APGT_MAX(peak, spectrum->powers[k]);
+    int filled = 0;
+    for (int k = 0; k < SIZE; k++)
+        filled += spectrum->powers[k] > 1e-3F * peak;
+    return (double)APGT_MAX(filled - TONE_BINS, 0) / SIZE;
+}

@@ -21,5 +21,8 @@ void apgt_spectrum_free(apgt_spectrum* spectrum);
 /* Fills in the powers, and returns the bandwidth; see apgt_estimator_reference_bandwidth(). */
 double apgt_spectrum_measure(apgt_spectrum* spectrum, const apgt_planar* segments, int count);
 
+/* The share of the band, wherever it lies, in which the powers are within 30 dB of their peak. */
+double apgt_spectrum_filled(const apgt_spectrum* spectrum);
+
 /* A band resolves delays if it is wide, or if the span holds a dozen times 1 / bandwidth. */
 static inline double apgt_narrowest_band(int span) { return fmin(12.0 / span, 0.1); }

@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 #include "refit.h"
 
+#include "core/paths/delays.h"
 #include "core/paths/handover.h"
 
 #include <math.h>
@@ -13,6 +14,27 @@ static const double LOST = 0.25;
 static const double SUDDEN = 1.3;
 /* This share of the band resolves about all that the whole would. */
 static const double WIDE = 0.8;
+/* Radians of fading beyond which gains cannot be taken as constant. */
+static const double LEAST_TURN = 0.25;
+/* The diffuse part is worth its time if the residual would be this many times larger without it. */
+static const double WORTH = 1.03;
+/* Paths are taken out of the diffuse part only if they leave no more than this share. */
+static const double PROMOTION = 0.1;
+/* A longer pulse takes longer, and must lower the residual by about this share. */
+static const double REACH_PRICE = 0.03;
+/* Shorter windows show too little of the span as a whole, and of the radios' filter. */
+enum { SHORTEST_SURVEY = 128, SHORTEST_SHAPING = 8 * APGT_RADIO_TAPS, SHAPING_STEPS = 2 };
+
+/* One refit. */
+typedef struct {
+    const apgt_refit_request* request;
+    apgt_observations window;
+    apgt_gain_model gains;
+    bool brief;            /* the window is shorter than a fixed tracking time */
+    double total;          /* the energy of the whole model's residual */
+    apgt_planar incumbent; /* what the present paths leave of what the search is to explain */
+    double energy;         /* of that */
+} attempt;
 
 void apgt_refit_init(apgt_refit* refit, apgt_pool* pool, apgt_history* history,
                      apgt_hop_space* space)
@@ -20,6 +42,10 @@ void apgt_refit_init(apgt_refit* refit, apgt_pool* pool, apgt_history* history,
     refit->history = history;
     apgt_sample_window_init(&refit->samples, pool, history);
     apgt_path_search_init(&refit->search, pool, history->type, history->span, APGT_LONGEST_WINDOW);
+    refit->search.fit.reach_price = REACH_PRICE;
+    apgt_radio_filter_init(&refit->filter, pool, history);
+    apgt_survey_init(&refit->survey, pool, history->span);
+    refit->alone = apgt_planar_take(pool, history->type, APGT_LONGEST_WINDOW);
     apgt_sparse_init(&refit->challenger, pool, history, space);
 }
 
@@ -45,12 +71,13 @@ static double advantage(const apgt_history* history, apgt_planar a, apgt_planar 
 }
 
 /* Whether the challenger, whose residual is the search's, has done enough to take over. */
-static bool wins(const apgt_refit* refit, const apgt_sparse* route, const apgt_observations* window,
-                 bool brief)
+static bool wins(const apgt_refit* refit, const apgt_sparse* route, const attempt* a,
+                 int parameters)
 {
     const apgt_history* history = refit->history;
     const apgt_path_search* search = &refit->search;
-    const apgt_planar old = apgt_history_at(history, history->residual, refit->samples.start);
+    const apgt_observations* window = &a->window;
+    const apgt_planar old = a->incumbent;
     const int quarter = window->count / (4 * APGT_CHUNK) * APGT_CHUNK;
     const int late = window->count - quarter;
     const double lately = advantage(history, apgt_planar_at(search->residual, late),
@@ -62,14 +89,16 @@ static bool wins(const apgt_refit* refit, const apgt_sparse* route, const apgt_o
     /* It has seen these samples, which is worth about 1/2 for each delay, and must pay for its
      * paths. Within a fixed tracking time it must gain more than fitting a moving echo would. */
     const double price = apgt_scan_threshold(&search->scan, 1);
-    const double needed = (price / 2 + count) / 2 +
+    const double needed = (price / 2 + count) / 2 + 2 * search->scan.freedom * parameters +
                           0.8 * price * (count - route->tracker.model.count) +
-                          (brief ? OWN_ERROR * search->scan.freedom * late / search->colour : 0);
-    return total / search->colour > needed && lately / search->colour > -2 * price - count;
+                          (a->brief ? OWN_ERROR * search->scan.freedom * late / search->colour : 0);
+    return total / search->colour > needed &&
+           (lately + OWN_ERROR * 3 * total) / search->colour > -2 * price - count;
 }
 
-/* The tracker's own small errors correlate at its paths' delays, and are no news. */
-static bool shows_news(const apgt_scan* scan, const apgt_sparse* route, int observations)
+/* The evidence of a missing path, over what it needs, or 0. The tracker's own small errors
+ * correlate at its paths' delays, and are no news. */
+static double news_in(const apgt_scan* scan, const apgt_sparse* route, int observations)
 {
     const apgt_model* model = &route->tracker.model;
     const double own = 4 * route->tracker.correction / route->hop_length;
@@ -78,11 +107,14 @@ static bool shows_news(const apgt_scan* scan, const apgt_sparse* route, int obse
         double nearest = INFINITY;
         for (const apgt_echo* path = model->paths; path < model->paths + model->count; path++)
             nearest = fmin(nearest, fabs(peak->delay - path->delay));
-        const double allowed = nearest < 1 ? OWN_ERROR : nearest < APGT_CHUNK ? own : 0;
-        if (peak->evidence > threshold + observations * fmin(allowed, OWN_ERROR))
-            return true;
+        const double allowed = nearest < 1 || route->history->diffuse.re ? OWN_ERROR
+                               : nearest < APGT_CHUNK                    ? own
+                                                                         : 0;
+        if (peak->evidence > threshold * apgt_scan_clutter(scan, peak->delay) +
+                                 observations * fmin(allowed, OWN_ERROR))
+            return peak->evidence / threshold;
     }
-    return false;
+    return 0;
 }
 
 /* A window much shorter than the tracker's memory can only amend what that knows. */
@@ -96,119 +128,302 @@ static apgt_gain_model gains_within(const apgt_observations* window, const apgt_
         return window->count > tracker->tracking_time             ? APGT_QUADRATIC
                : brief && window->count < APGT_LONGEST_WINDOW / 2 ? APGT_JUMPED
                                                                   : APGT_CONSTANT;
-    return request->afresh || count == 1 ||
-                   window->count * apgt_tracker_rate(tracker) > APGT_LEAST_TURN
+    return request->afresh || request->regroup || count == 1 ||
+                   window->count * apgt_tracker_rate(tracker) > LEAST_TURN
                ? APGT_QUADRATIC
                : APGT_JUMPED;
 }
 
-/* Scans the route's own residual, which costs far less than a search. */
-static bool is_worth_a_search(apgt_refit* refit, const apgt_sparse* route,
-                              const apgt_observations* window, double energy,
-                              const apgt_refit_request* request)
+/* Chooses what the paths are to explain: what the diffuse part leaves, only while that serves. */
+static void choose_target(apgt_refit* refit, attempt* a)
 {
     const apgt_history* history = refit->history;
-    apgt_scan* scan = &refit->search.scan;
-    if (request->regardless && !request->rivalled)
-        return true;
-    apgt_scan_run(scan, window, apgt_history_at(history, history->residual, refit->samples.start),
-                  energy, false);
-    refit->work += apgt_scan_work(scan, window);
-    if (!shows_news(scan, route, window->present))
-        return request->regardless;
-    /* Too many paths are left to the dense route. In a narrow band each shows at many delays. */
-    const double delays = scan->diffuse * scan->freedom * window->present / scan->peaks->evidence;
-    const double paths = delays * (request->regardless ? apgt_sample_window_bandwidth(window) : 1);
-    return !request->rivalled || 2 * paths < APGT_MOST_PATHS;
+    const int64_t start = refit->samples.start;
+    refit->fate = APGT_DIFFUSE_STAYS;
+    if (!history->diffuse.re)
+        return;
+    history->kernels->add(a->incumbent, apgt_history_at(history, history->diffuse, start), 1, 0,
+                          refit->alone, a->window.count);
+    const double alone = apgt_planar_energy(history->kernels, refit->alone, a->window.count);
+    if (!a->request->regroup && SUDDEN * a->total < alone) {
+        refit->samples.diffuse = &history->diffuse;
+        return;
+    }
+    refit->fate = APGT_DIFFUSE_YIELDS;
+    a->incumbent = refit->alone;
+    a->energy = alone;
 }
 
-/* Starts the challenger from a fit, and says whether it should take over. */
-static bool challenge(apgt_refit* refit, const apgt_sparse* route, const apgt_solution* fitted,
-                      double energy, bool brief)
+static bool has_crowd(const apgt_model* model)
+{
+    return apgt_model_crowded(model, APGT_CROWD_RESOLUTION) >= APGT_LEAST_CROWD;
+}
+
+/* Starts the challenger from a fit with so many parameters beside its paths, and says whether it
+ * should take over. */
+static bool challenge(apgt_refit* refit, const apgt_sparse* route, const attempt* a,
+                      const apgt_solution* fitted, int parameters)
 {
     const apgt_history* history = refit->history;
     apgt_path_search* search = &refit->search;
-    const apgt_observations* window = search->fit.window;
     const apgt_tracker* tracker = &route->tracker;
     const int64_t start = refit->samples.start, now = route->hop_start;
+    const int count = a->window.count;
+    const double left = fitted->noise * a->window.present;
     refit->challenger.tracker.tracking_time = tracker->tracking_time;
-    if (search->fit.gains == APGT_JUMPED) {
-        if (!(apgt_path_search_evidence(search, fitted, brief ? energy / SUDDEN : energy) > 0))
+    /* Paths take the diffuse part's place if they do as well, but a crowd of them must do better.
+     */
+    attempt rival = *a;
+    if (refit->fate == APGT_DIFFUSE_YIELDS) {
+        const bool crowd = has_crowd(&fitted->model) || a->request->unsteady;
+        if (left < WORTH * a->total)
+            refit->fate = APGT_DIFFUSE_STOPS;
+        else if (crowd || a->request->settled ||
+                 left > PROMOTION * a->window.present * a->window.received_power)
+            return false;
+        if (crowd) {
+            rival.incumbent = apgt_history_at(history, history->residual, start);
+            rival.energy = a->total;
+            a = &rival;
+        }
+    }
+    if (a->gains == APGT_JUMPED) {
+        if (!(apgt_path_search_evidence(search, fitted, a->energy / (a->brief ? SUDDEN : 1)) > 0))
             return false;
         const apgt_model model = apgt_solution_as_amendment(fitted, &tracker->model);
         apgt_sparse_start(&refit->challenger, now, &model, fitted->noise, tracker);
         return true;
     }
-    if (apgt_same_delays(&fitted->model, &tracker->model) &&
-        SUDDEN * fitted->noise * window->present > energy)
+    if (parameters == 0 && apgt_same_delays(&fitted->model, &tracker->model) &&
+        SUDDEN * left > a->energy)
         return false;
     const apgt_model model = apgt_solution_at_start(fitted, &search->fit);
     apgt_sparse_start(&refit->challenger, start, &model, fitted->noise, NULL);
-    apgt_sparse_replay(&refit->challenger, now, search->residual);
-    refit->work += window->count * apgt_sparse_work(&refit->challenger);
-    if (!wins(refit, route, window, brief))
+    apgt_sparse_replay(&refit->challenger, now, refit->samples.diffuse, search->residual);
+    refit->work += count * apgt_sparse_work(&refit->challenger);
+    if (!wins(refit, route, a, parameters))
         return false;
-    apgt_planar_copy(apgt_history_at(history, history->residual, start), search->residual,
-                     window->count);
+    const apgt_planar residual = apgt_history_at(history, history->residual, start);
+    if (refit->fate == APGT_DIFFUSE_STAYS)
+        apgt_planar_copy(residual, search->residual, count);
+    else
+        history->kernels->add(search->residual, residual, -1, 0,
+                              apgt_history_at(history, history->diffuse, start), count);
     return true;
 }
 
-static void note_bandwidth(apgt_refit* refit, const apgt_observations* window,
-                           const apgt_model* fitted, bool taken)
+static apgt_solution search(apgt_refit* refit, const attempt* a, const apgt_model* known,
+                            bool afresh)
 {
+    const double most = refit->search.fit.most_work = fmax(a->request->most_work - refit->work, 0);
+    apgt_solution fitted =
+        apgt_path_search_run(&refit->search, &a->window, a->gains, known, afresh, most);
+    for (apgt_echo* path = fitted.model.paths; path < fitted.model.paths + fitted.model.count;
+         path++)
+        path->power = path->origin < 0 ? apgt_power(path->gain[0]) : path->power;
+    refit->work += refit->search.fit.work;
+    return fitted;
+}
+
+/* Fits the heads of the crowds of paths, behind a filter that they share. */
+static bool try_filter(apgt_refit* refit, const apgt_sparse* route, const attempt* a,
+                       apgt_model heads)
+{
+    apgt_radio_filter* filter = &refit->filter;
+    apgt_fit* fit = &refit->search.fit;
+    const int64_t from = refit->samples.start - refit->history->span;
+    const apgt_radio_taps before = filter->taps;
+    if (!before.on && !apgt_radio_filter_start(filter, &heads))
+        return false;
+    for (int k = 0; k < heads.count; k++)
+        heads.paths[k].origin = k;
+    apgt_radio_filter_apply(filter, from);
+    apgt_fit_begin(fit, &a->window, a->gains, &heads, &heads);
+    fit->work = 0;
+    const bool shared = apgt_radio_filter_fit(filter, fit, refit->search.residual);
+    bool taken = shared || before.on;
+    for (int step = 0; taken && step < SHAPING_STEPS; step++) {
+        if (step > 0)
+            apgt_radio_filter_fit(filter, fit, refit->search.residual);
+        apgt_radio_filter_apply(filter, from);
+        apgt_fit_refine(fit);
+    }
+    refit->work += fit->work;
+    if (taken) {
+        heads = fit->now.model;
+        const apgt_solution fitted = search(refit, a, &heads, false);
+        taken =
+            (shared || fitted.energy < a->total) &&
+            challenge(refit, route, a, &fitted, before.on ? APGT_RADIO_TAPS / 2 : APGT_RADIO_TAPS);
+    }
+    if (!taken)
+        filter->taps = before;
+    apgt_radio_filter_apply(filter, taken ? from - APGT_KEPT : from);
+    /* The diffuse taps lie behind the filter too. */
+    if (taken && refit->fate == APGT_DIFFUSE_YIELDS)
+        refit->fate = APGT_DIFFUSE_STOPS;
+    return taken;
+}
+
+static void survey_fit(apgt_refit* refit, const attempt* a, const apgt_solution* fitted)
+{
+    apgt_path_search* search = &refit->search;
+    refit->survey.share = 0;
+    if (a->window.count < SHORTEST_SURVEY)
+        return;
+    search->fit.now = *fitted;
+    const double energy = apgt_fit_residual(&search->fit, search->residual);
+    apgt_scan_run(&search->scan, &a->window, search->residual, energy, false);
+    refit->work += 2 * apgt_scan_work(&search->scan, &a->window);
+    apgt_survey_run(&refit->survey, &a->window, &search->scan, &fitted->model);
+}
+
+static bool try_search(apgt_refit* refit, apgt_sparse* route, const attempt* a)
+{
+    apgt_model* known = &route->tracker.model;
+    if (a->request->shaping) {
+        apgt_model none;
+        apgt_model_init(&none, known->time, true);
+        refit->search.spacing = APGT_RADIO_RINGING;
+        const apgt_solution heads = search(refit, a, &none, false);
+        refit->search.spacing = 0;
+        return a->window.count >= SHORTEST_SHAPING && heads.model.count > 2 &&
+               try_filter(refit, route, a, heads.model);
+    }
+    /* While the dense filter holds the channel, each search goes on from the last. */
+    apgt_model* shelved = &refit->shelved;
+    for (apgt_echo* path = shelved->paths;
+         a->request->unsteady && path < shelved->paths + shelved->count; path++)
+        *path = (apgt_echo){.delay = path->delay,
+                            .delay_variance = INFINITY,
+                            .gain = {path->gain[0]},
+                            .variance = {INFINITY, INFINITY, INFINITY},
+                            .origin = -1};
+    const apgt_solution fitted = search(refit, a, a->request->unsteady ? shelved : known,
+                                        a->request->afresh && a->gains != APGT_JUMPED);
+    if (a->request->unsteady)
+        *shelved = fitted.model;
+    apgt_model_confirm_delays(known, &fitted.model);
+    const bool taken = challenge(refit, route, a, &fitted, 0);
+    /* What a few more paths would explain is not diffuse. */
+    if (taken && refit->fate == APGT_DIFFUSE_YIELDS)
+        refit->survey.share = 0;
+    else if (refit->survey.share > 0 &&
+             (taken || (!has_crowd(&fitted.model) && !refit->history->diffuse.re)))
+        survey_fit(refit, a, &fitted);
     bool inherited = !taken;
-    for (int k = 1; k < fitted->count; k++)
-        inherited |= fitted->paths[k].origin >= 0;
-    if (!inherited)
-        refit->bandwidth = 0;
-    if (refit->bandwidth <= WIDE && fitted->count > 1)
-        refit->bandwidth = fmax(refit->bandwidth, apgt_sample_window_bandwidth(window));
+    for (int k = 1; k < fitted.model.count; k++)
+        inherited |= fitted.model.paths[k].origin >= 0;
+    refit->bandwidth = inherited ? refit->bandwidth : 0;
+    return taken;
+}
+
+static void take_over(apgt_refit* refit, apgt_sparse* route)
+{
+    const apgt_sparse beaten = *route;
+    *route = refit->challenger;
+    refit->challenger = beaten;
+}
+
+void apgt_refit_keep(apgt_refit* refit, apgt_sparse* route, const apgt_model* kept)
+{
+    const apgt_tracker* tracker = &route->tracker;
+    refit->challenger.tracker.tracking_time = tracker->tracking_time;
+    apgt_sparse_start(&refit->challenger, route->hop_start, kept, tracker->noise, tracker);
+    take_over(refit, route);
+}
+
+static attempt open_window(apgt_refit* refit, const apgt_sparse* route,
+                           const apgt_refit_request* request, int length)
+{
+    const apgt_history* history = refit->history;
+    const int64_t start = route->hop_start - length;
+    attempt a = {.request = request,
+                 .window = apgt_sample_window_open(&refit->samples, start, length),
+                 .brief = !request->whole_past && length < route->tracker.tracking_time,
+                 .incumbent = apgt_history_at(history, history->residual, start)};
+    a.total = a.energy = apgt_planar_energy(history->kernels, a.incumbent, length);
+    apgt_sample_window_measure(&refit->samples, &a.window);
+    refit->resolution = a.window.resolution;
+    a.gains = gains_within(&a.window, &route->tracker, request, a.brief);
+    a.window.fading = a.gains == APGT_QUADRATIC && !request->suited && length >= history->span;
+    return a;
+}
+
+static bool is_of_interest(const attempt* a, const apgt_tracker* tracker)
+{
+    const apgt_observations* window = &a->window;
+    /* Within a fixed tracking time, only the loss of the channel is reason to act. */
+    return window->present >= 2 * tracker->model.count && a->total > 0 &&
+           window->reference_power > 0 &&
+           !(a->brief && window->count < APGT_LONGEST_WINDOW / 2 &&
+             a->total < LOST * window->count * window->received_power);
+}
+
+/* Scans the model's own residual, which costs far less than a search. */
+static bool is_worth_a_search(apgt_refit* refit, const apgt_sparse* route, const attempt* a)
+{
+    const apgt_refit_request* request = a->request;
+    apgt_scan* scan = &refit->search.scan;
+    if (request->regardless && a->window.count < SHORTEST_SURVEY)
+        return request->searched > 0;
+    apgt_scan_run(scan, &a->window, a->incumbent, a->total, false);
+    refit->work += apgt_scan_work(scan, &a->window);
+    if (a->window.count >= SHORTEST_SURVEY && !request->shaping)
+        apgt_survey_run(&refit->survey, &a->window, scan, &route->tracker.model);
+    const double news =
+        request->regardless ? request->length : news_in(scan, route, a->window.present);
+    /* Before the diffuse part is started, the paths have their chance. */
+    const bool left_over = !refit->history->diffuse.re && refit->survey.share > OWN_ERROR;
+    return fmax(news, 4 * left_over) * request->searched >= request->length;
 }
 
 apgt_refit_outcome apgt_refit_run(apgt_refit* refit, apgt_sparse* route,
                                   const apgt_refit_request* request)
 {
-    const apgt_history* history = refit->history;
-    apgt_path_search* search = &refit->search;
-    apgt_tracker* tracker = &route->tracker;
-    const int length = request->length, count = tracker->model.count;
-    const int64_t start = route->hop_start - length;
-    apgt_observations window = apgt_sample_window_open(&refit->samples, start, length);
-    const double energy = apgt_planar_energy(
-        history->kernels, apgt_history_at(history, history->residual, start), length);
-    refit->work = 0;
-    if (window.present < 2 * count || energy == 0 || window.reference_power == 0)
+    const apgt_tracker* tracker = &route->tracker;
+    const int count = tracker->model.count, length = request->searched;
+    attempt a = open_window(refit, route, request, request->length);
+    refit->work = refit->survey.share = 0;
+    if (!is_of_interest(&a, tracker) || !is_worth_a_search(refit, route, &a))
         return APGT_REFIT_SKIPPED;
-
-    /* Within a fixed tracking time, only the loss of the channel is reason to act. */
-    const bool brief = !request->whole_past && length < tracker->tracking_time;
-    if (brief && length < APGT_LONGEST_WINDOW / 2 && energy < LOST * length * window.received_power)
+    if (length < request->length)
+        a = open_window(refit, route, request, length);
+    if (!is_of_interest(&a, tracker))
         return APGT_REFIT_SKIPPED;
-
-    const apgt_gain_model gains = gains_within(&window, tracker, request, brief);
-    window.fading = gains == APGT_QUADRATIC && !request->suited && length >= history->span;
-    if (!is_worth_a_search(refit, route, &window, energy, request))
-        return APGT_REFIT_SKIPPED;
-
-    /* In a wide band, paths that are few enough to beat the dense route are soon found. */
-    const bool brisk = request->rivalled && apgt_sample_window_bandwidth(&window) > WIDE;
-    const apgt_solution fitted = apgt_path_search_run(search, &window, gains, &tracker->model,
-                                                      request->afresh && gains != APGT_JUMPED,
-                                                      request->most_work / (brisk ? 4 : 1));
-    refit->work += search->fit.work;
-    apgt_model_confirm_delays(&tracker->model, &fitted.model);
-    const bool taken = challenge(refit, route, &fitted, energy, brief);
-    note_bandwidth(refit, &window, &fitted.model, taken);
+    choose_target(refit, &a);
+    refit->search.fit.usual_excitation =
+        a.window.received_power < request->received_power / 4 ? request->reference_power : 0;
+    const bool taken = try_search(refit, route, &a);
+    if (route->hop_start >= APGT_SPECTRUM_SIZE)
+        refit->bandwidth = fmax(refit->bandwidth, apgt_spectrum_filled(&refit->samples.spectrum));
     if (!taken)
         return APGT_REFIT_KEPT;
-
+    take_over(refit, route);
+    apgt_delays_restart(&route->tracker.model);
     /* In a wide band, paths are in doubt only for being crowded, which more searches do not mend.
      */
     const bool alike =
-        refit->bandwidth > WIDE || (fitted.model.count == count && !apgt_tracker_in_doubt(tracker));
-    const bool refined = alike && SUDDEN * fitted.noise * window.present > energy;
-    const apgt_sparse beaten = *route;
-    *route = refit->challenger;
-    refit->challenger = beaten;
-    return refined ? APGT_REFIT_REFINED : APGT_REFIT_REPLACED;
+        refit->bandwidth > WIDE ||
+        (tracker->model.count == count && !apgt_tracker_in_doubt(&refit->challenger.tracker));
+    return alike && SUDDEN * tracker->noise * a.window.present > a.energy ? APGT_REFIT_REFINED
+                                                                          : APGT_REFIT_REPLACED;
+}
+
+bool apgt_refit_delays(apgt_refit* refit, apgt_sparse* route, int length)
+{
+    const apgt_history* history = refit->history;
+    apgt_fit* fit = &refit->search.fit;
+    const apgt_scan* scan = &refit->search.scan;
+    const apgt_observations window =
+        apgt_sample_window_open(&refit->samples, route->hop_start - length, length);
+    refit->work = fit->work = 0;
+    if (window.present < length || window.reference_power == 0)
+        return false;
+    refit->samples.diffuse = history->diffuse.re ? &history->diffuse : NULL;
+    const bool surprise =
+        apgt_delays_follow(&route->tracker, fit, &window, scan->colour, refit->resolution);
+    refit->work = fit->work;
+    apgt_sparse_shape(route);
+    return surprise;
 }

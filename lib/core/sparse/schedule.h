@@ -10,7 +10,14 @@
 #include "alarm.h"
 #include "refit.h"
 
-typedef enum { APGT_ROUTINE, APGT_FOLLOW_UP, APGT_OCCASIONS } apgt_occasion;
+/* A rise of the residual by this factor is a change for sure. */
+#define APGT_GREAT_RISE 3
+
+/* A reference that fills less of the band at a time leaves the delays in doubt. */
+#define APGT_NARROW 0.3
+
+typedef enum { APGT_ROUTINE, APGT_FOLLOW_UP } apgt_occasion;
+enum { APGT_BURST, APGT_MEAN, APGT_BUDGETS };
 
 typedef struct {
     int64_t first; /* no window reaches back beyond this */
@@ -24,19 +31,32 @@ typedef struct {
     int most_paths; /* that there have been */
 
     int64_t calm_start; /* when the paths were last replaced */
-    int64_t next_scan, last_search;
-    unsigned turn;
+    int64_t next_scan, last_search, next_shaping;
+    unsigned turn, searches;
+    int64_t last_check; /* of the delays */
+    double check_rest;
 
-    apgt_occasion occasion;         /* of the refit under way */
-    double credits[APGT_OCCASIONS]; /* apart, so that routine cannot starve a follow-up */
+    apgt_occasion occasion; /* of the refit under way */
+    double credits[APGT_BUDGETS];
     int64_t paid_until;
+    bool stepping;  /* the dense filter holds the channel, for want of paths that explain it */
+    int shelved;    /* paths that it has taken the place of */
+    double breadth; /* see apgt_sample_window */
 } apgt_schedule;
 
 void apgt_schedule_reset(apgt_schedule* schedule, apgt_sample_type type, int64_t now);
 
-/* Whether a refit is due at the start of the route's hop. Its work is charged times `price`. */
-bool apgt_schedule_next(apgt_schedule* schedule, const apgt_sparse* route, double price,
+/* Whether a refit is due at the start of the route's hop. */
+bool apgt_schedule_next(apgt_schedule* schedule, const apgt_sparse* route,
                         apgt_refit_request* request);
 
-void apgt_schedule_report(apgt_schedule* schedule, const apgt_sparse* route, double price,
-                          apgt_refit_outcome outcome, double work);
+void apgt_schedule_report(apgt_schedule* schedule, const apgt_sparse* route,
+                          apgt_refit_outcome outcome, const apgt_refit* refit);
+
+/* Says that the residual before `now` has been acted on. */
+void apgt_schedule_note_change(apgt_schedule* schedule, int64_t now);
+
+/* The length of the window on which the delays are due to be checked, or 0. */
+int apgt_schedule_next_check(const apgt_schedule* schedule, const apgt_sparse* route);
+
+void apgt_schedule_report_check(apgt_schedule* schedule, const apgt_sparse* route, bool surprise);

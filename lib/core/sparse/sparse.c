@@ -12,6 +12,8 @@ enum { STRIDE = APGT_LONGEST_HOP + APGT_CHUNK };
 static const double FASTEST_RATE = 0.5 / APGT_CHUNK;
 /* The share of the estimate that a hop should replace. Halving it would gain half a dB. */
 static const double HOP_CORRECTION = 0.35;
+/* In samples. A pulse that lags its path by less is right to -55 dB. */
+static const double LEAST_MOVE = 1e-3;
 
 void apgt_hop_space_init(apgt_hop_space* space, apgt_pool* pool, apgt_sample_type type)
 {
@@ -42,15 +44,26 @@ static int shortest_hop(const apgt_sparse* route)
 
 void apgt_sparse_hurry(apgt_sparse* route) { route->hop_length = shortest_hop(route); }
 
+void apgt_sparse_shape(apgt_sparse* route)
+{
+    const apgt_model* model = &route->tracker.model;
+    const double ahead = (double)route->hop_start + route->hop_length / 2.0 - model->time;
+    for (int k = 0; k < model->count; k++) {
+        apgt_pulse* pulse = route->pulses + k;
+        const double delay = apgt_path_delay(model->paths + k, ahead);
+        const double allowed = model->paths[k].delay_rate == 0 ? 0 : LEAST_MOVE;
+        if (pulse->reach != model->reach || fabs(delay - pulse->delay) > allowed)
+            apgt_pulse_shape(pulse, delay, model->reach, route->history->span, false);
+    }
+}
+
 void apgt_sparse_start(apgt_sparse* route, int64_t position, const apgt_model* model, double noise,
                        const apgt_tracker* earlier)
 {
     apgt_tracker_start(&route->tracker, model, noise, earlier);
-    for (int k = 0; k < model->count; k++)
-        apgt_pulse_shape(route->pulses + k, model->paths[k].delay, model->reach,
-                         route->history->span, false);
     route->hop_start = position;
     apgt_sparse_hurry(route);
+    apgt_sparse_shape(route);
 }
 
 static apgt_planar space_of(const apgt_sparse* route, int k)
@@ -66,11 +79,12 @@ static apgt_planar output_of(const apgt_sparse* route, int k)
     if (pulse->count == 0)
         return route->space->ones;
     return pulse->count == 1 && pulse->taps[0][0] == 1
-               ? apgt_history_at(history, history->reference, route->hop_start - pulse->first)
+               ? apgt_history_at(history, history->filtered, route->hop_start - pulse->first)
                : space_of(route, k);
 }
 
-apgt_outcome apgt_sparse_predict(apgt_sparse* route, int64_t from, int count, apgt_planar residual)
+apgt_outcome apgt_sparse_predict(apgt_sparse* route, int64_t from, int count,
+                                 const apgt_planar* diffuse, apgt_planar residual)
 {
     const apgt_history* history = route->history;
     const apgt_model* model = &route->tracker.model;
@@ -85,6 +99,9 @@ apgt_outcome apgt_sparse_predict(apgt_sparse* route, int64_t from, int count, ap
     }
     history->kernels->mix(terms, model->count, 0, route->space->times + offset,
                           route->space->prediction, count);
+    if (diffuse)
+        history->kernels->add(route->space->prediction, apgt_history_at(history, *diffuse, from), 1,
+                              0, route->space->prediction, count);
     return apgt_history_subtract(history, (apgt_outcome){route->space->prediction, residual}, from,
                                  count);
 }
@@ -127,13 +144,15 @@ void apgt_sparse_learn(apgt_sparse* route, int64_t end, apgt_planar residual)
     const int next = (int)fmin(fmin(wanted, 2.0 * route->hop_length), longest) + APGT_CHUNK / 2;
     route->hop_length = APGT_MAX(next / APGT_CHUNK * APGT_CHUNK, shortest_hop(route));
     route->hop_start = end;
+    apgt_sparse_shape(route);
 }
 
-void apgt_sparse_replay(apgt_sparse* route, int64_t end, apgt_planar residual)
+void apgt_sparse_replay(apgt_sparse* route, int64_t end, const apgt_planar* diffuse,
+                        apgt_planar residual)
 {
     while (route->hop_start < end) {
         const int count = (int)APGT_MIN(route->hop_length, end - route->hop_start);
-        apgt_sparse_predict(route, route->hop_start, count, residual);
+        apgt_sparse_predict(route, route->hop_start, count, diffuse, residual);
         apgt_sparse_learn(route, route->hop_start + count, residual);
         residual = apgt_planar_at(residual, count);
     }

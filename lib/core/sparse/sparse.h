@@ -1,11 +1,12 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
-/* The sparse route: predicts each hop from the paths, and gives its statistics to their tracker. */
+/* The paths' part of the channel: predicts each hop from them, and gives its statistics to their
+ * tracker. */
 #pragma once
 
 #include "core/history/history.h"
 #include "core/paths/tracker.h"
 
-/* What a hop is worked out in. Routes that are never inside a hop together can share it. */
+/* What a hop is worked out in. Trackers that are never inside a hop together can share it. */
 typedef struct {
     apgt_planar outputs, ones, prediction;
     apgt_matrix gram;
@@ -31,8 +32,12 @@ void apgt_sparse_init(apgt_sparse* route, apgt_pool* pool, const apgt_history* h
 void apgt_sparse_start(apgt_sparse* route, int64_t position, const apgt_model* model, double noise,
                        const apgt_tracker* earlier);
 
-/* Predicts `count` samples within the hop. */
-apgt_outcome apgt_sparse_predict(apgt_sparse* route, int64_t from, int count, apgt_planar residual);
+/* Predicts `count` samples within the hop, on top of the diffuse part unless that is NULL. */
+apgt_outcome apgt_sparse_predict(apgt_sparse* route, int64_t from, int count,
+                                 const apgt_planar* diffuse, apgt_planar residual);
+
+/* At the start of a hop, shapes the pulses whose delays have moved. */
+void apgt_sparse_shape(apgt_sparse* route);
 
 /* Learns from the hop up to `end`, whose residual starts at hop_start, and starts the next. */
 void apgt_sparse_learn(apgt_sparse* route, int64_t end, apgt_planar residual);
@@ -41,7 +46,8 @@ void apgt_sparse_learn(apgt_sparse* route, int64_t end, apgt_planar residual);
 void apgt_sparse_hurry(apgt_sparse* route);
 
 /* Predicts and learns past samples up to `end`. The residual starts at hop_start. */
-void apgt_sparse_replay(apgt_sparse* route, int64_t end, apgt_planar residual);
+void apgt_sparse_replay(apgt_sparse* route, int64_t end, const apgt_planar* diffuse,
+                        apgt_planar residual);
 
 /* Multiply-adds for each sample, roughly. */
 double apgt_sparse_work(const apgt_sparse* route);

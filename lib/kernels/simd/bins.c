@@ -45,6 +45,13 @@ static float add_cross_spectrum(float* sum, const float* a, const float* b, int 
     return total(energy);
 }
 
-APGT_DEFINE_KERNELS(bin) = {.add_product = add_product,
+static void add_powers(float* restrict sum, const float* restrict a, float scale, int count)
+{
+    for (ptrdiff_t f = 0; f < count; f++)
+        sum[f] += scale * (a[2 * f] * a[2 * f] + a[2 * f + 1] * a[2 * f + 1]);
+}
+
+APGT_DEFINE_KERNELS(bin) = {.add_powers = add_powers,
+                            .add_product = add_product,
                             .cross_spectrum = cross_spectrum,
                             .add_cross_spectrum = add_cross_spectrum};

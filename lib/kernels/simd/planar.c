@@ -96,7 +96,7 @@ APGT_INLINE void filter_tile(int n, int vectors, const float* const* taps, int f
             sums[j][v] = csplat(0, 0);
     for (int first = 0; first < tap_count; first += LANES) {
         cvec loaded[TILE + 1];
-        for (int v = 0; v <= vectors; v++)
+        for (int v = 0; LANES == 16 && v <= vectors; v++)
             loaded[v] = get(x, n - first + (v - 1) * LANES, complex);
         for (int k = first; k < tap_count && k < first + LANES; k++)
             for (int v = 0; v < vectors; v++) {
@@ -112,6 +112,16 @@ APGT_INLINE void filter_tile(int n, int vectors, const float* const* taps, int f
             put(out[j], n + v * LANES, sums[j][v], complex);
 }
 
+/* The sums of three filters fit the registers only for half a tile, unless there are 32 of those.
+ */
+APGT_INLINE void triple_tile(int n, int vectors, const float* const* taps, int tap_count,
+                             apgt_planar x, const apgt_planar* out, bool complex)
+{
+    const int part = LANES == 16 || vectors < 2 ? vectors : 2;
+    for (int v = 0; v < vectors; v += part)
+        filter_tile(n + v * LANES, part, taps, 3, tap_count, x, out, complex);
+}
+
 static void filter(const float* const* taps, int filters, int tap_count, apgt_planar x,
                    const apgt_planar* out, int count)
 {
@@ -120,13 +130,13 @@ static void filter(const float* const* taps, int filters, int tap_count, apgt_pl
     else if (filters == 1)
         IN_TILES(filter_tile, count, taps, 1, tap_count, x, out, false);
     else if (x.im)
-        IN_TILES(filter_tile, count, taps, 3, tap_count, x, out, true);
+        IN_TILES(triple_tile, count, taps, tap_count, x, out, true);
     else
-        IN_TILES(filter_tile, count, taps, 3, tap_count, x, out, false);
+        IN_TILES(triple_tile, count, taps, tap_count, x, out, false);
 }
 
 APGT_INLINE void convolve_tile(int n, int vectors, apgt_planar taps, int tap_count, apgt_planar x,
-                               apgt_planar y, apgt_planar out, bool complex)
+                               ptrdiff_t stride, apgt_planar y, apgt_planar out, bool complex)
 {
     cvec sums[TILE];
     for (int v = 0; v < vectors; v++)
@@ -134,7 +144,8 @@ APGT_INLINE void convolve_tile(int n, int vectors, apgt_planar taps, int tap_cou
     for (int k = 0; k < tap_count; k++) {
         const cvec tap = csplat(taps.re[k], complex ? taps.im[k] : 0);
         for (int v = 0; v < vectors; v++)
-            sums[v] = multiply_add(sums[v], tap, get(x, n - k + v * LANES, complex), complex);
+            sums[v] =
+                multiply_add(sums[v], tap, get(x, n + k * stride + v * LANES, complex), complex);
     }
     for (int v = 0; v < vectors; v++)
         put(out, n + v * LANES, cadd(get(y, n + v * LANES, complex), sums[v]), complex);
@@ -144,9 +155,15 @@ static void convolve(apgt_planar taps, int tap_count, apgt_planar x, apgt_planar
                      int count)
 {
     if (x.im)
-        IN_TILES(convolve_tile, count, taps, tap_count, x, y, out, true);
+        IN_TILES(convolve_tile, count, taps, tap_count, x, -1, y, out, true);
     else
-        IN_TILES(convolve_tile, count, taps, tap_count, x, y, out, false);
+        IN_TILES(convolve_tile, count, taps, tap_count, x, -1, y, out, false);
+}
+
+static void combine(apgt_planar gains, int gain_count, apgt_planar x, int stride, apgt_planar out,
+                    int count)
+{
+    IN_TILES(convolve_tile, count, gains, gain_count, x, stride, out, out, true);
 }
 
 APGT_INLINE void mix_tile(int n, int vectors, const apgt_term* terms, int term_count, int from,
@@ -310,6 +327,32 @@ static void energies(apgt_planar x, float re, float im, int count, float* out)
     }
 }
 
+static void overlaps(apgt_planar x, float re, float im, apgt_planar y, int count, apgt_moments* out)
+{
+    for (int start = 0; start < count; start += APGT_CHUNK) {
+        cvec sum = csplat(0, 0);
+        vec squares = {0};
+        for (int n = start; n < start + APGT_CHUNK; n += LANES) {
+            const cvec u = csub(get(x, n, x.im), csplat(re, im));
+            sum = cmadd(sum, cconj(u), get(y, n, x.im));
+            squares += cdot(u, u);
+        }
+        *out++ = (apgt_moments){total(sum.re), total(sum.im), total(squares)};
+    }
+}
+
+static void turn(apgt_planar x, float re, float im, apgt_planar y, const float* gains,
+                 apgt_planar x_out, apgt_planar y_out, int count)
+{
+    for (int n = 0; n < count; n += LANES) {
+        const float* gain = gains + 2 * (n / APGT_CHUNK);
+        const cvec in = get(x, n, x.im);
+        const cvec moved = cmadd(csplat(0, 0), csub(in, csplat(re, im)), csplat(gain[0], gain[1]));
+        put(x_out, n, cadd(in, moved), x.im);
+        put(y_out, n, csub(get(y, n, x.im), moved), x.im);
+    }
+}
+
 static void limit(apgt_planar residual, apgt_planar received, apgt_planar prediction,
                   const float* allowances, apgt_planar out, int count)
 {
@@ -328,10 +371,13 @@ APGT_DEFINE_KERNELS(planar) = {.split = split,
                                .join = join,
                                .filter = filter,
                                .convolve = convolve,
+                               .combine = combine,
                                .mix = mix,
                                .add = add,
                                .gram = gram,
                                .gram_border = gram_border,
                                .moments = moments,
                                .energies = energies,
+                               .overlaps = overlaps,
+                               .turn = turn,
                                .limit = limit};

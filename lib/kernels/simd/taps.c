@@ -4,6 +4,8 @@
 #include "cvec.h"
 #include "kernels/motion.h"
 
+#include <stdbool.h>
+
 APGT_INLINE vec least(vec a, vec b) { return choose(a < b, a, b); }
 
 static apgt_bin_sums weigh(const apgt_bin_update* update, int count)
@@ -108,4 +110,53 @@ static void advance(apgt_tap_group* taps, apgt_planar correlation, const apgt_ta
     }
 }
 
-APGT_DEFINE_KERNELS(tap) = {.weigh = weigh, .weighted_energy = weighted_energy, .advance = advance};
+APGT_INLINE cvec samples_at(apgt_planar x, ptrdiff_t n, bool complex)
+{
+    return (cvec){load(x.re + n), complex ? load(x.im + n) : splat(0)};
+}
+
+APGT_INLINE void step_through(apgt_steps s, int count, bool complex)
+{
+    float energy = s.products.re[s.lags];
+    for (int n = 0; n < count; n++) {
+        const int old = n - s.length;
+        const float new_re = s.x.re[n], new_im = complex ? s.x.im[n] : 0;
+        const float old_re = s.x.re[old], old_im = complex ? s.x.im[old] : 0;
+        const cvec in = csplat(s.scale * new_re, -s.scale * new_im);
+        const cvec out = csplat(-s.scale * old_re, s.scale * old_im);
+        energy += in.re[0] * new_re - in.im[0] * new_im + out.re[0] * old_re - out.im[0] * old_im;
+        cvec sum = csplat(0, 0);
+        for (int k = 0; k < s.lags; k += LANES) {
+            cvec product = samples_at(s.products, k, complex);
+            product = cmadd(product, in, samples_at(s.x, n - s.lags + k, complex));
+            product = cmadd(product, out, samples_at(s.x, old - s.lags + k, complex));
+            store(s.products.re + k, product.re);
+            if (complex)
+                store(s.products.im + k, product.im);
+            if (s.residual.re)
+                sum = cmadd(sum, cconj(product), samples_at(s.steps, n - s.lags + k, complex));
+        }
+        if (!s.residual.re)
+            continue;
+        const float present = s.missing[n] ? 0 : 1;
+        const float weight = 1 / ((energy > 0 ? energy : 0) + s.noise);
+        s.residual.re[n] -= present * (s.added.re[n] = total(sum.re));
+        s.steps.re[n] = weight * s.residual.re[n];
+        if (complex) {
+            s.residual.im[n] -= present * (s.added.im[n] = total(sum.im));
+            s.steps.im[n] = weight * s.residual.im[n];
+        }
+    }
+    s.products.re[s.lags] = energy;
+}
+
+static void step(const apgt_steps* steps, int count)
+{
+    if (steps->x.im)
+        step_through(*steps, count, true);
+    else
+        step_through(*steps, count, false);
+}
+
+APGT_DEFINE_KERNELS(tap) = {
+    .step = step, .weigh = weigh, .weighted_energy = weighted_energy, .advance = advance};
