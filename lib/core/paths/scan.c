@@ -73,11 +73,11 @@ void apgt_scan_run(apgt_scan* scan, const apgt_observations* window, apgt_planar
     const int span = scan->span, chunks = window->count / APGT_CHUNK;
     scan->peak_count = 0;
     scan->colour = 1;
-    scan->diffuse = scan->resolution = 0;
+    scan->diffuse = scan->power = scan->resolution = 0;
     if (!(energy > 0 && window->reference_power > 0))
         return;
 
-    const double power = energy / window->present;
+    const double power = scan->power = energy / window->present;
     scan->resolution = window->resolution;
     memset(scan->clutter, 0, (span + APGT_CHUNK - 1) / APGT_CHUNK * sizeof(float));
     const int parts = window->fading ? APGT_MIN(PARTS, chunks) : 1;

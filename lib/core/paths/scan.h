@@ -24,6 +24,7 @@ typedef struct {
     /* The results. */
     apgt_peak peaks[APGT_MOST_PEAKS]; /* the strongest first */
     int peak_count;
+    double power; /* of the residual */
     /* The noise where the reference is, over its mean; at least 1. Evidence is divided by this. */
     double colour;
     /* The share of the residual that the span as a whole explains, beyond what chance might. */

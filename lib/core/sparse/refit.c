@@ -71,7 +71,7 @@ static double advantage(const apgt_history* history, apgt_planar a, apgt_planar 
 }
 
 /* Whether the challenger, whose residual is the search's, has done enough to take over. */
-static bool wins(const apgt_refit* refit, const apgt_sparse* route, const attempt* a,
+static bool wins(const apgt_refit* refit, const apgt_sparse* sparse, const attempt* a,
                  int parameters)
 {
     const apgt_history* history = refit->history;
@@ -90,7 +90,7 @@ static bool wins(const apgt_refit* refit, const apgt_sparse* route, const attemp
      * paths. Within a fixed tracking time it must gain more than fitting a moving echo would. */
     const double price = apgt_scan_threshold(&search->scan, 1);
     const double needed = (price / 2 + count) / 2 + 2 * search->scan.freedom * parameters +
-                          0.8 * price * (count - route->tracker.model.count) +
+                          0.8 * price * (count - sparse->tracker.model.count) +
                           (a->brief ? OWN_ERROR * search->scan.freedom * late / search->colour : 0);
     return total / search->colour > needed &&
            (lately + OWN_ERROR * 3 * total) / search->colour > -2 * price - count;
@@ -98,18 +98,18 @@ static bool wins(const apgt_refit* refit, const apgt_sparse* route, const attemp
 
 /* The evidence of a missing path, over what it needs, or 0. The tracker's own small errors
  * correlate at its paths' delays, and are no news. */
-static double news_in(const apgt_scan* scan, const apgt_sparse* route, int observations)
+static double news_in(const apgt_scan* scan, const apgt_sparse* sparse, int observations)
 {
-    const apgt_model* model = &route->tracker.model;
-    const double own = 4 * route->tracker.correction / route->hop_length;
+    const apgt_model* model = &sparse->tracker.model;
+    const double own = 4 * sparse->tracker.correction / sparse->hop_length;
     const double threshold = scan->colour * apgt_scan_threshold(scan, 1);
     for (const apgt_peak* peak = scan->peaks; peak < scan->peaks + scan->peak_count; peak++) {
         double nearest = INFINITY;
         for (const apgt_echo* path = model->paths; path < model->paths + model->count; path++)
             nearest = fmin(nearest, fabs(peak->delay - path->delay));
-        const double allowed = nearest < 1 || route->history->diffuse.re ? OWN_ERROR
-                               : nearest < APGT_CHUNK                    ? own
-                                                                         : 0;
+        const double allowed = nearest < 1 || sparse->history->diffuse.re ? OWN_ERROR
+                               : nearest < APGT_CHUNK                     ? own
+                                                                          : 0;
         if (peak->evidence > threshold * apgt_scan_clutter(scan, peak->delay) +
                                  observations * fmin(allowed, OWN_ERROR))
             return peak->evidence / threshold;
@@ -161,21 +161,21 @@ static bool has_crowd(const apgt_model* model)
 
 /* Starts the challenger from a fit with so many parameters beside its paths, and says whether it
  * should take over. */
-static bool challenge(apgt_refit* refit, const apgt_sparse* route, const attempt* a,
+static bool challenge(apgt_refit* refit, const apgt_sparse* sparse, const attempt* a,
                       const apgt_solution* fitted, int parameters)
 {
     const apgt_history* history = refit->history;
     apgt_path_search* search = &refit->search;
-    const apgt_tracker* tracker = &route->tracker;
-    const int64_t start = refit->samples.start, now = route->hop_start;
+    const apgt_tracker* tracker = &sparse->tracker;
+    const int64_t start = refit->samples.start, now = sparse->hop_start;
     const int count = a->window.count;
     const double left = fitted->noise * a->window.present;
     refit->challenger.tracker.tracking_time = tracker->tracking_time;
-    /* Paths take the diffuse part's place if they do as well, but a crowd of them must do better.
-     */
+    /* Paths take the diffuse part's place if they do as well, but a crowd of them must do better,
+     * and so must a new filter, behind which the diffuse taps would be void. */
     attempt rival = *a;
     if (refit->fate == APGT_DIFFUSE_YIELDS) {
-        const bool crowd = has_crowd(&fitted->model) || a->request->unsteady;
+        const bool crowd = has_crowd(&fitted->model) || a->request->unsteady || parameters > 0;
         if (left < WORTH * a->total)
             refit->fate = APGT_DIFFUSE_STOPS;
         else if (crowd || a->request->settled ||
@@ -201,7 +201,7 @@ static bool challenge(apgt_refit* refit, const apgt_sparse* route, const attempt
     apgt_sparse_start(&refit->challenger, start, &model, fitted->noise, NULL);
     apgt_sparse_replay(&refit->challenger, now, refit->samples.diffuse, search->residual);
     refit->work += count * apgt_sparse_work(&refit->challenger);
-    if (!wins(refit, route, a, parameters))
+    if (!wins(refit, sparse, a, parameters))
         return false;
     const apgt_planar residual = apgt_history_at(history, history->residual, start);
     if (refit->fate == APGT_DIFFUSE_STAYS)
@@ -226,7 +226,7 @@ static apgt_solution search(apgt_refit* refit, const attempt* a, const apgt_mode
 }
 
 /* Fits the heads of the crowds of paths, behind a filter that they share. */
-static bool try_filter(apgt_refit* refit, const apgt_sparse* route, const attempt* a,
+static bool try_filter(apgt_refit* refit, const apgt_sparse* sparse, const attempt* a,
                        apgt_model heads)
 {
     apgt_radio_filter* filter = &refit->filter;
@@ -254,14 +254,11 @@ static bool try_filter(apgt_refit* refit, const apgt_sparse* route, const attemp
         const apgt_solution fitted = search(refit, a, &heads, false);
         taken =
             (shared || fitted.energy < a->total) &&
-            challenge(refit, route, a, &fitted, before.on ? APGT_RADIO_TAPS / 2 : APGT_RADIO_TAPS);
+            challenge(refit, sparse, a, &fitted, before.on ? APGT_RADIO_TAPS / 2 : APGT_RADIO_TAPS);
     }
     if (!taken)
         filter->taps = before;
     apgt_radio_filter_apply(filter, taken ? from - APGT_KEPT : from);
-    /* The diffuse taps lie behind the filter too. */
-    if (taken && refit->fate == APGT_DIFFUSE_YIELDS)
-        refit->fate = APGT_DIFFUSE_STOPS;
     return taken;
 }
 
@@ -278,9 +275,9 @@ static void survey_fit(apgt_refit* refit, const attempt* a, const apgt_solution*
     apgt_survey_run(&refit->survey, &a->window, &search->scan, &fitted->model);
 }
 
-static bool try_search(apgt_refit* refit, apgt_sparse* route, const attempt* a)
+static bool try_search(apgt_refit* refit, apgt_sparse* sparse, const attempt* a)
 {
-    apgt_model* known = &route->tracker.model;
+    apgt_model* known = &sparse->tracker.model;
     if (a->request->shaping) {
         apgt_model none;
         apgt_model_init(&none, known->time, true);
@@ -288,7 +285,7 @@ static bool try_search(apgt_refit* refit, apgt_sparse* route, const attempt* a)
         const apgt_solution heads = search(refit, a, &none, false);
         refit->search.spacing = 0;
         return a->window.count >= SHORTEST_SHAPING && heads.model.count > 2 &&
-               try_filter(refit, route, a, heads.model);
+               try_filter(refit, sparse, a, heads.model);
     }
     /* While the dense filter holds the channel, each search goes on from the last. */
     apgt_model* shelved = &refit->shelved;
@@ -304,7 +301,7 @@ static bool try_search(apgt_refit* refit, apgt_sparse* route, const attempt* a)
     if (a->request->unsteady)
         *shelved = fitted.model;
     apgt_model_confirm_delays(known, &fitted.model);
-    const bool taken = challenge(refit, route, a, &fitted, 0);
+    const bool taken = challenge(refit, sparse, a, &fitted, 0);
     /* What a few more paths would explain is not diffuse. */
     if (taken && refit->fate == APGT_DIFFUSE_YIELDS)
         refit->survey.share = 0;
@@ -318,34 +315,34 @@ static bool try_search(apgt_refit* refit, apgt_sparse* route, const attempt* a)
     return taken;
 }
 
-static void take_over(apgt_refit* refit, apgt_sparse* route)
+static void take_over(apgt_refit* refit, apgt_sparse* sparse)
 {
-    const apgt_sparse beaten = *route;
-    *route = refit->challenger;
+    const apgt_sparse beaten = *sparse;
+    *sparse = refit->challenger;
     refit->challenger = beaten;
 }
 
-void apgt_refit_keep(apgt_refit* refit, apgt_sparse* route, const apgt_model* kept)
+void apgt_refit_keep(apgt_refit* refit, apgt_sparse* sparse, const apgt_model* kept)
 {
-    const apgt_tracker* tracker = &route->tracker;
+    const apgt_tracker* tracker = &sparse->tracker;
     refit->challenger.tracker.tracking_time = tracker->tracking_time;
-    apgt_sparse_start(&refit->challenger, route->hop_start, kept, tracker->noise, tracker);
-    take_over(refit, route);
+    apgt_sparse_start(&refit->challenger, sparse->hop_start, kept, tracker->noise, tracker);
+    take_over(refit, sparse);
 }
 
-static attempt open_window(apgt_refit* refit, const apgt_sparse* route,
+static attempt open_window(apgt_refit* refit, const apgt_sparse* sparse,
                            const apgt_refit_request* request, int length)
 {
     const apgt_history* history = refit->history;
-    const int64_t start = route->hop_start - length;
+    const int64_t start = sparse->hop_start - length;
     attempt a = {.request = request,
                  .window = apgt_sample_window_open(&refit->samples, start, length),
-                 .brief = !request->whole_past && length < route->tracker.tracking_time,
+                 .brief = !request->whole_past && length < sparse->tracker.tracking_time,
                  .incumbent = apgt_history_at(history, history->residual, start)};
     a.total = a.energy = apgt_planar_energy(history->kernels, a.incumbent, length);
     apgt_sample_window_measure(&refit->samples, &a.window);
     refit->resolution = a.window.resolution;
-    a.gains = gains_within(&a.window, &route->tracker, request, a.brief);
+    a.gains = gains_within(&a.window, &sparse->tracker, request, a.brief);
     a.window.fading = a.gains == APGT_QUADRATIC && !request->suited && length >= history->span;
     return a;
 }
@@ -361,7 +358,7 @@ static bool is_of_interest(const attempt* a, const apgt_tracker* tracker)
 }
 
 /* Scans the model's own residual, which costs far less than a search. */
-static bool is_worth_a_search(apgt_refit* refit, const apgt_sparse* route, const attempt* a)
+static bool is_worth_a_search(apgt_refit* refit, const apgt_sparse* sparse, const attempt* a)
 {
     const apgt_refit_request* request = a->request;
     apgt_scan* scan = &refit->search.scan;
@@ -370,37 +367,37 @@ static bool is_worth_a_search(apgt_refit* refit, const apgt_sparse* route, const
     apgt_scan_run(scan, &a->window, a->incumbent, a->total, false);
     refit->work += apgt_scan_work(scan, &a->window);
     if (a->window.count >= SHORTEST_SURVEY && !request->shaping)
-        apgt_survey_run(&refit->survey, &a->window, scan, &route->tracker.model);
+        apgt_survey_run(&refit->survey, &a->window, scan, &sparse->tracker.model);
     const double news =
-        request->regardless ? request->length : news_in(scan, route, a->window.present);
+        request->regardless ? request->length : news_in(scan, sparse, a->window.present);
     /* Before the diffuse part is started, the paths have their chance. */
     const bool left_over = !refit->history->diffuse.re && refit->survey.share > OWN_ERROR;
     return fmax(news, 4 * left_over) * request->searched >= request->length;
 }
 
-apgt_refit_outcome apgt_refit_run(apgt_refit* refit, apgt_sparse* route,
+apgt_refit_outcome apgt_refit_run(apgt_refit* refit, apgt_sparse* sparse,
                                   const apgt_refit_request* request)
 {
-    const apgt_tracker* tracker = &route->tracker;
+    const apgt_tracker* tracker = &sparse->tracker;
     const int count = tracker->model.count, length = request->searched;
-    attempt a = open_window(refit, route, request, request->length);
+    attempt a = open_window(refit, sparse, request, request->length);
     refit->work = refit->survey.share = 0;
-    if (!is_of_interest(&a, tracker) || !is_worth_a_search(refit, route, &a))
+    if (!is_of_interest(&a, tracker) || !is_worth_a_search(refit, sparse, &a))
         return APGT_REFIT_SKIPPED;
     if (length < request->length)
-        a = open_window(refit, route, request, length);
+        a = open_window(refit, sparse, request, length);
     if (!is_of_interest(&a, tracker))
         return APGT_REFIT_SKIPPED;
     choose_target(refit, &a);
     refit->search.fit.usual_excitation =
         a.window.received_power < request->received_power / 4 ? request->reference_power : 0;
-    const bool taken = try_search(refit, route, &a);
-    if (route->hop_start >= APGT_SPECTRUM_SIZE)
+    const bool taken = try_search(refit, sparse, &a);
+    if (sparse->hop_start >= APGT_SPECTRUM_SIZE)
         refit->bandwidth = fmax(refit->bandwidth, apgt_spectrum_filled(&refit->samples.spectrum));
     if (!taken)
         return APGT_REFIT_KEPT;
-    take_over(refit, route);
-    apgt_delays_restart(&route->tracker.model);
+    take_over(refit, sparse);
+    apgt_delays_restart(&sparse->tracker.model);
     /* In a wide band, paths are in doubt only for being crowded, which more searches do not mend.
      */
     const bool alike =
@@ -410,20 +407,20 @@ apgt_refit_outcome apgt_refit_run(apgt_refit* refit, apgt_sparse* route,
                                                                           : APGT_REFIT_REPLACED;
 }
 
-bool apgt_refit_delays(apgt_refit* refit, apgt_sparse* route, int length)
+bool apgt_refit_delays(apgt_refit* refit, apgt_sparse* sparse, int length)
 {
     const apgt_history* history = refit->history;
     apgt_fit* fit = &refit->search.fit;
     const apgt_scan* scan = &refit->search.scan;
     const apgt_observations window =
-        apgt_sample_window_open(&refit->samples, route->hop_start - length, length);
+        apgt_sample_window_open(&refit->samples, sparse->hop_start - length, length);
     refit->work = fit->work = 0;
     if (window.present < length || window.reference_power == 0)
         return false;
     refit->samples.diffuse = history->diffuse.re ? &history->diffuse : NULL;
     const bool surprise =
-        apgt_delays_follow(&route->tracker, fit, &window, scan->colour, refit->resolution);
+        apgt_delays_follow(&sparse->tracker, fit, &window, scan->colour, refit->resolution);
     refit->work = fit->work;
-    apgt_sparse_shape(route);
+    apgt_sparse_shape(sparse);
     return surprise;
 }

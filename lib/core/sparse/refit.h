@@ -29,14 +29,14 @@ typedef enum {
 } apgt_diffuse_fate;
 
 typedef struct {
-    int length;      /* of the window, which ends at the start of the route's hop */
+    int length;      /* of the window, which ends at the start of the hop */
     int searched;    /* the part at its end that a search may fit */
     bool regardless; /* search even if the residual correlates nowhere */
     bool regroup;    /* fit all that was received, the diffuse part too */
     bool afresh;     /* also search from no paths */
     bool shaping;    /* fit the radios' filter too, if there are signs of one */
     bool suited;     /* the gains turn little within it */
-    bool whole_past; /* the window holds all that the route has learned from */
+    bool whole_past; /* the window holds all that the tracker has learned from */
     bool unsteady;   /* the dense filter has done better than earlier paths */
     bool settled;    /* the diffuse part's own error is too small for paths to better it */
     double reference_power, received_power; /* their means, of late */
@@ -64,11 +64,11 @@ void apgt_refit_init(apgt_refit* refit, apgt_pool* pool, apgt_history* history,
                      apgt_hop_space* space);
 void apgt_refit_free(apgt_refit* refit);
 
-apgt_refit_outcome apgt_refit_run(apgt_refit* refit, apgt_sparse* route,
+apgt_refit_outcome apgt_refit_run(apgt_refit* refit, apgt_sparse* sparse,
                                   const apgt_refit_request* request);
 
 /* Moves the delays by the last `length` samples. Returns whether any was a surprise. */
-bool apgt_refit_delays(apgt_refit* refit, apgt_sparse* route, int length);
+bool apgt_refit_delays(apgt_refit* refit, apgt_sparse* sparse, int length);
 
-/* At the start of a hop, goes on with only these of the route's paths. */
-void apgt_refit_keep(apgt_refit* refit, apgt_sparse* route, const apgt_model* kept);
+/* At the start of a hop, goes on with only these of its paths. */
+void apgt_refit_keep(apgt_refit* refit, apgt_sparse* sparse, const apgt_model* kept);

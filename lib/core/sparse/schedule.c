@@ -101,7 +101,7 @@ static bool may_improve(const apgt_model* model)
 }
 
 /* Each search that changes nothing puts off the next: a little in doubt, and ever more without. */
-static bool search_is_due(const apgt_schedule* schedule, const apgt_sparse* route, int64_t now,
+static bool search_is_due(const apgt_schedule* schedule, const apgt_sparse* sparse, int64_t now,
                           bool doubt)
 {
     const double waited = (double)(now - schedule->last_search) / SHORTEST_REST;
@@ -111,15 +111,16 @@ static bool search_is_due(const apgt_schedule* schedule, const apgt_sparse* rout
         return waited >= fmax(settled / 2, 1);
     const double least = schedule->last_search == schedule->first ? 5 : 9;
     return waited >= fmax(settled * (3 + settled / 4), least) &&
-           (route->history->diffuse.re || may_improve(&route->tracker.model));
+           (sparse->history->diffuse.re || may_improve(&sparse->tracker.model));
 }
 
 /* Whether there is more around the paths than the radios' filter, as it stands, accounts for. */
-static bool may_ring(const apgt_schedule* schedule, const apgt_sparse* route)
+static bool may_ring(const apgt_schedule* schedule, const apgt_sparse* sparse)
 {
-    const int crowded = apgt_model_crowded(&route->tracker.model, APGT_RADIO_LEAD / 4.0);
-    return (crowded > 3 || route->history->diffuse.re) && schedule->breadth > APGT_NARROW / 2 &&
-           !schedule->stepping && route->history->span > APGT_RADIO_TAPS;
+    const int crowded = apgt_model_crowded(&sparse->tracker.model, APGT_RADIO_LEAD / 4.0);
+    const bool rough = sparse->history->filtered.re != sparse->history->reference.re;
+    return (crowded > 3 || sparse->history->diffuse.re || rough) && schedule->breadth > APGT_NARROW / 2 &&
+           !schedule->stepping && sparse->history->span > APGT_RADIO_TAPS;
 }
 
 /* What can be spent, if that share of each budget is left. */
@@ -135,20 +136,20 @@ static bool is_in_doubt(const apgt_schedule* schedule, const apgt_tracker* track
 }
 
 /* Returns the length of the window, or 0 if nothing is due. */
-static double routine(apgt_schedule* schedule, const apgt_sparse* route,
+static double routine(apgt_schedule* schedule, const apgt_sparse* sparse,
                       apgt_refit_request* request)
 {
-    const apgt_tracker* tracker = &route->tracker;
-    const int64_t now = route->hop_start, calm = now - schedule->calm_start;
+    const apgt_tracker* tracker = &sparse->tracker;
+    const int64_t now = sparse->hop_start, calm = now - schedule->calm_start;
     const bool doubt = is_in_doubt(schedule, tracker);
     double length = 0;
     if (now >= schedule->next_shaping && spare(schedule, SHAPING_RESERVE) > 0 &&
-        may_ring(schedule, route)) {
+        may_ring(schedule, sparse)) {
         request->regardless = request->regroup = request->shaping = true;
         length = fmin(suited_length(tracker), LONGEST_SHAPING);
         schedule->next_shaping = now + SHAPING_GROWTH * (now - schedule->first);
     } else if (spare(schedule, SEARCH_RESERVE) > 0 && now - schedule->change > 2 * APGT_TILE &&
-               search_is_due(schedule, route, now, doubt)) {
+               search_is_due(schedule, sparse, now, doubt)) {
         request->regardless = request->regroup = true;
         request->afresh = doubt && schedule->searches++ % 2 == 0;
         length = schedule->stepping ? APGT_LONGEST_WINDOW >> (1 + schedule->turn++ % 2)
@@ -157,7 +158,7 @@ static double routine(apgt_schedule* schedule, const apgt_sparse* route,
         schedule->last_search = now;
         schedule->alarms = 0;
     } else if (now >= schedule->next_scan) {
-        const int span = route->history->span;
+        const int span = sparse->history->span;
         length =
             tracker->model.count > 1 ? suited_length(tracker) : length_in_turn(schedule, tracker);
         length = fmin(length, (double)calm);
@@ -168,17 +169,17 @@ static double routine(apgt_schedule* schedule, const apgt_sparse* route,
 }
 
 /* Any method takes longer over a longer span, and so may the search. */
-static double price_of(const apgt_schedule* schedule, const apgt_sparse* route)
+static double price_of(const apgt_schedule* schedule, const apgt_sparse* sparse)
 {
     const bool doubt = schedule->stepping || schedule->breadth < APGT_NARROW;
-    return (doubt ? DOUBT_CHARGE : 1) * fmin(USUAL_SPAN / route->history->span, 1);
+    return (doubt ? DOUBT_CHARGE : 1) * fmin(USUAL_SPAN / sparse->history->span, 1);
 }
 
-bool apgt_schedule_next(apgt_schedule* schedule, const apgt_sparse* route,
+bool apgt_schedule_next(apgt_schedule* schedule, const apgt_sparse* sparse,
                         apgt_refit_request* request)
 {
-    const apgt_tracker* tracker = &route->tracker;
-    const int64_t now = route->hop_start, past = now - schedule->first;
+    const apgt_tracker* tracker = &sparse->tracker;
+    const int64_t now = sparse->hop_start, past = now - schedule->first;
     for (int i = 0; i < APGT_BUDGETS; i++)
         schedule->credits[i] =
             APGT_MIN(schedule->credits[i] + INCOMES[i] * (double)(now - schedule->paid_until),
@@ -198,13 +199,13 @@ bool apgt_schedule_next(apgt_schedule* schedule, const apgt_sparse* route,
     schedule->occasion = urgent ? APGT_FOLLOW_UP : APGT_ROUTINE;
     *request = (apgt_refit_request){.unsteady = schedule->stepping};
     const double wanted = urgent ? follow_up(schedule, tracker, now, alarm, request)
-                                 : routine(schedule, route, request);
+                                 : routine(schedule, sparse, request);
     if (wanted == 0)
         return false;
 
     /* A search takes some ten passes, each costing about twice the square of its columns. */
     const double work =
-        spare(schedule, urgent ? -RESERVE : RESERVE) * FORESEEN / price_of(schedule, route);
+        spare(schedule, urgent ? -RESERVE : RESERVE) * FORESEEN / price_of(schedule, sparse);
     const double columns = 4.0 * (request->shaping     ? 5
                                   : schedule->stepping ? schedule->shelved
                                                        : tracker->model.count) +
@@ -214,7 +215,8 @@ bool apgt_schedule_next(apgt_schedule* schedule, const apgt_sparse* route,
     const double affordable = work > 0 ? fmax(work / (20 * columns * columns), least) : 0;
     /* Only a long window mends delays that a narrow band has left wrong, so it saves up for one. */
     const bool saving = !request->regroup && schedule->breadth < APGT_NARROW &&
-                        is_in_doubt(schedule, tracker) && search_is_due(schedule, route, now, true);
+                        is_in_doubt(schedule, tracker) &&
+                        search_is_due(schedule, sparse, now, true);
     const double length = fmin(wanted, (double)APGT_MIN(past, APGT_LONGEST_WINDOW));
     request->length = apgt_round_up((int)ceil(length), APGT_CHUNK);
     request->searched = apgt_round_up((int)ceil(fmin(length, affordable)), APGT_CHUNK);
@@ -232,19 +234,19 @@ void apgt_schedule_note_change(apgt_schedule* schedule, int64_t now)
     schedule->next_scan = now + SHORTEST_REST;
 }
 
-void apgt_schedule_report(apgt_schedule* schedule, const apgt_sparse* route,
+void apgt_schedule_report(apgt_schedule* schedule, const apgt_sparse* sparse,
                           apgt_refit_outcome outcome, const apgt_refit* refit)
 {
     const double work = refit->work;
     schedule->breadth = refit->samples.breadth;
-    const apgt_tracker* tracker = &route->tracker;
+    const apgt_tracker* tracker = &sparse->tracker;
     const bool replaced = outcome == APGT_REFIT_REPLACED;
     for (int i = 0; i < APGT_BUDGETS; i++)
         schedule->credits[i] -= outcome == APGT_REFIT_SKIPPED && schedule->occasion == APGT_ROUTINE
                                     ? 0
-                                    : work * price_of(schedule, route);
+                                    : work * price_of(schedule, sparse);
     if (outcome >= APGT_REFIT_REFINED) {
-        schedule->last_check = route->hop_start;
+        schedule->last_check = sparse->hop_start;
         schedule->check_rest = SHORTEST_CHECK;
     }
 
@@ -262,27 +264,27 @@ void apgt_schedule_report(apgt_schedule* schedule, const apgt_sparse* route,
         }
     }
     if (replaced) {
-        apgt_schedule_note_change(schedule, route->hop_start);
+        apgt_schedule_note_change(schedule, sparse->hop_start);
         apgt_alarm_settle(&schedule->alarm, tracker->noise);
     }
 }
 
-int apgt_schedule_next_check(const apgt_schedule* schedule, const apgt_sparse* route)
+int apgt_schedule_next_check(const apgt_schedule* schedule, const apgt_sparse* sparse)
 {
-    const apgt_tracker* tracker = &route->tracker;
+    const apgt_tracker* tracker = &sparse->tracker;
     if (tracker->model.count < 2 || tracker->tracking_time > 0 ||
-        (double)(route->hop_start - schedule->last_check) < schedule->check_rest)
+        (double)(sparse->hop_start - schedule->last_check) < schedule->check_rest)
         return 0;
     const double length =
         APGT_CLAMP(schedule->check_rest / CHECK_DUTY, SHORTEST_CHECK, LONGEST_CHECK);
     return apgt_round_up((int)fmin(length, suited_length(tracker) / 2), APGT_CHUNK);
 }
 
-void apgt_schedule_report_check(apgt_schedule* schedule, const apgt_sparse* route, bool surprise)
+void apgt_schedule_report_check(apgt_schedule* schedule, const apgt_sparse* sparse, bool surprise)
 {
     const double most =
-        fmin(LONGEST_CHECK_REST, 0.2 / (apgt_delays_rate(&route->tracker.model) + 1e-12));
-    schedule->last_check = route->hop_start;
+        fmin(LONGEST_CHECK_REST, 0.2 / (apgt_delays_rate(&sparse->tracker.model) + 1e-12));
+    schedule->last_check = sparse->hop_start;
     schedule->check_rest =
         fmax(fmin(schedule->check_rest * (surprise ? 0.25 : 1.4), most), SHORTEST_CHECK);
 }

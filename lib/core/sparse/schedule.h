@@ -46,17 +46,17 @@ typedef struct {
 
 void apgt_schedule_reset(apgt_schedule* schedule, apgt_sample_type type, int64_t now);
 
-/* Whether a refit is due at the start of the route's hop. */
-bool apgt_schedule_next(apgt_schedule* schedule, const apgt_sparse* route,
+/* Whether a refit is due at the start of the hop. */
+bool apgt_schedule_next(apgt_schedule* schedule, const apgt_sparse* sparse,
                         apgt_refit_request* request);
 
-void apgt_schedule_report(apgt_schedule* schedule, const apgt_sparse* route,
+void apgt_schedule_report(apgt_schedule* schedule, const apgt_sparse* sparse,
                           apgt_refit_outcome outcome, const apgt_refit* refit);
 
 /* Says that the residual before `now` has been acted on. */
 void apgt_schedule_note_change(apgt_schedule* schedule, int64_t now);
 
 /* The length of the window on which the delays are due to be checked, or 0. */
-int apgt_schedule_next_check(const apgt_schedule* schedule, const apgt_sparse* route);
+int apgt_schedule_next_check(const apgt_schedule* schedule, const apgt_sparse* sparse);
 
-void apgt_schedule_report_check(apgt_schedule* schedule, const apgt_sparse* route, bool surprise);
+void apgt_schedule_report_check(apgt_schedule* schedule, const apgt_sparse* sparse, bool surprise);

@@ -25,29 +25,29 @@ typedef struct {
 } apgt_sparse;
 
 void apgt_hop_space_init(apgt_hop_space* space, apgt_pool* pool, apgt_sample_type type);
-void apgt_sparse_init(apgt_sparse* route, apgt_pool* pool, const apgt_history* history,
+void apgt_sparse_init(apgt_sparse* sparse, apgt_pool* pool, const apgt_history* history,
                       apgt_hop_space* space);
 
 /* Starts a hop at `position`. The other arguments are those of apgt_tracker_start. */
-void apgt_sparse_start(apgt_sparse* route, int64_t position, const apgt_model* model, double noise,
+void apgt_sparse_start(apgt_sparse* sparse, int64_t position, const apgt_model* model, double noise,
                        const apgt_tracker* earlier);
 
 /* Predicts `count` samples within the hop, on top of the diffuse part unless that is NULL. */
-apgt_outcome apgt_sparse_predict(apgt_sparse* route, int64_t from, int count,
+apgt_outcome apgt_sparse_predict(apgt_sparse* sparse, int64_t from, int count,
                                  const apgt_planar* diffuse, apgt_planar residual);
 
 /* At the start of a hop, shapes the pulses whose delays have moved. */
-void apgt_sparse_shape(apgt_sparse* route);
+void apgt_sparse_shape(apgt_sparse* sparse);
 
 /* Learns from the hop up to `end`, whose residual starts at hop_start, and starts the next. */
-void apgt_sparse_learn(apgt_sparse* route, int64_t end, apgt_planar residual);
+void apgt_sparse_learn(apgt_sparse* sparse, int64_t end, apgt_planar residual);
 
 /* Makes the hop that has just started as short as can be. */
-void apgt_sparse_hurry(apgt_sparse* route);
+void apgt_sparse_hurry(apgt_sparse* sparse);
 
 /* Predicts and learns past samples up to `end`. The residual starts at hop_start. */
-void apgt_sparse_replay(apgt_sparse* route, int64_t end, const apgt_planar* diffuse,
+void apgt_sparse_replay(apgt_sparse* sparse, int64_t end, const apgt_planar* diffuse,
                         apgt_planar residual);
 
 /* Multiply-adds for each sample, roughly. */
-double apgt_sparse_work(const apgt_sparse* route);
+double apgt_sparse_work(const apgt_sparse* sparse);

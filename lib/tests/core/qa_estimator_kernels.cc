@@ -229,3 +229,22 @@ APGT_TEST(losses_are_measured_from_the_least_and_weigh_the_levels)
         expect(losses[m], std::min((m - 9) * (m - 9), 20));
     expect(APGT_KERNELS(bank)->mean_level(losses, none), 9);
 }
+
+APGT_TEST(columns_are_combined_as_a_matrix_times_a_vector)
+{
+    std::mt19937 random(2);
+    for (int columns : {1, 2, 3, 5})
+        for (int count : {16, 48}) {
+            constexpr int stride = 64;
+            planes x(noise(random, APGT_COMPLEX, room), APGT_COMPLEX);
+            planes gains(noise(random, APGT_COMPLEX, room), APGT_COMPLEX);
+            planes before(noise(random, APGT_COMPLEX, room), APGT_COMPLEX), out = before;
+            APGT_KERNELS(planar)->combine(gains.at(0), columns, x.at(0), stride, out.at(0), count);
+            for (int n = 0; n < room; n++) {
+                sample wanted = before[n];
+                for (int k = 0; n < count && k < columns; k++)
+                    wanted += gains[k] * x[n + k * stride];
+                ASSERT_BELOW(std::abs(out[n] - wanted), 1e-5);
+            }
+        }
+}

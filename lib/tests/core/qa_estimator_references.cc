@@ -102,8 +102,8 @@ APGT_TEST(delays_are_unresolved_under_a_tone_and_right_soon_after_it)
     }
 }
 
-// A route that leads at a jump of frequency can fail for a block, and that outweighs the rest of
-// the run. So the middle one of three runs is judged.
+// One bad block at a jump of frequency outweighs the rest of a run. So the middle one of three runs
+// is judged.
 APGT_TEST(a_dense_channel_under_a_changing_reference_is_followed_as_nlms_does)
 {
     for (auto kind : {pattern::hops, pattern::sweep, pattern::pulses}) {
