@@ -100,8 +100,6 @@ static bool refit(apgt_channel* channel, int64_t now)
         request.searched = 0;
     request.reference_power = channel->levels.sent / APGT_CHUNK;
     request.received_power = channel->levels.heard / APGT_CHUNK;
-    request.settled =
-        channel->dense.kalman.misadjustment < APGT_OWN_ERROR || channel->dense.kalman.stepping;
     const apgt_refit_outcome outcome = apgt_refit_run(&channel->refit, &channel->sparse, &request);
     apgt_schedule_report(&channel->schedule, &channel->sparse, outcome, &channel->refit);
     apgt_exchange_after_refit(channel, &request, outcome, now);

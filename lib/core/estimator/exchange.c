@@ -272,8 +272,6 @@ void apgt_exchange_after_refit(apgt_channel* channel, const apgt_refit_request* 
             channel->refit.search.fit.gains == APGT_JUMPED ? now : now - request->searched / 2;
         apgt_exchange_stop_dense(channel, now);
     }
-    if (changed && channel->refit.fate == APGT_DIFFUSE_YIELDS)
-        keep_sum(channel, now);
     if (accept_survey(channel, request->length, now) ||
         (!changed && survey_jump(channel, request->length, now)))
         loosen_dense(channel, now);

@@ -18,12 +18,10 @@ static const double WIDE = 0.8;
 static const double LEAST_TURN = 0.25;
 /* The diffuse part is worth its time if the residual would be this many times larger without it. */
 static const double WORTH = 1.03;
-/* Paths are taken out of the diffuse part only if they leave no more than this share. */
-static const double PROMOTION = 0.1;
 /* A longer pulse takes longer, and must lower the residual by about this share. */
 static const double REACH_PRICE = 0.03;
 /* Shorter windows show too little of the span as a whole, and of the radios' filter. */
-enum { SHORTEST_SURVEY = 128, SHORTEST_SHAPING = 8 * APGT_RADIO_TAPS, SHAPING_STEPS = 2 };
+enum { SHORTEST_SURVEY = 128, SHORTEST_SHAPING = 8 * APGT_RADIO_TAPS, SHAPING_STEPS = 4 };
 
 /* One refit. */
 typedef struct {
@@ -149,7 +147,7 @@ static void choose_target(apgt_refit* refit, attempt* a)
         refit->samples.diffuse = &history->diffuse;
         return;
     }
-    refit->fate = APGT_DIFFUSE_YIELDS;
+    refit->fate = APGT_DIFFUSE_STOPS;
     a->incumbent = refit->alone;
     a->energy = alone;
 }
@@ -171,17 +169,14 @@ static bool challenge(apgt_refit* refit, const apgt_sparse* sparse, const attemp
     const int count = a->window.count;
     const double left = fitted->noise * a->window.present;
     refit->challenger.tracker.tracking_time = tracker->tracking_time;
-    /* Paths take the diffuse part's place if they do as well, but a crowd of them must do better,
-     * and so must a new filter, behind which the diffuse taps would be void. */
+    /* Paths take the diffuse part's place if they do as well. A crowd of them must do better, and
+     * so must a new filter, and a fit to a few samples. */
     attempt rival = *a;
-    if (refit->fate == APGT_DIFFUSE_YIELDS) {
-        const bool crowd = has_crowd(&fitted->model) || a->request->unsteady || parameters > 0;
-        if (left < WORTH * a->total)
-            refit->fate = APGT_DIFFUSE_STOPS;
-        else if (crowd || a->request->settled ||
-                 left > PROMOTION * a->window.present * a->window.received_power)
+    if (refit->fate == APGT_DIFFUSE_STOPS) {
+        if (!(left < WORTH * a->total))
             return false;
-        if (crowd) {
+        if (has_crowd(&fitted->model) || a->request->unsteady || parameters > 0 ||
+            a->gains == APGT_JUMPED) {
             rival.incumbent = apgt_history_at(history, history->residual, start);
             rival.energy = a->total;
             a = &rival;
@@ -303,10 +298,8 @@ static bool try_search(apgt_refit* refit, apgt_sparse* sparse, const attempt* a)
     apgt_model_confirm_delays(known, &fitted.model);
     const bool taken = challenge(refit, sparse, a, &fitted, 0);
     /* What a few more paths would explain is not diffuse. */
-    if (taken && refit->fate == APGT_DIFFUSE_YIELDS)
-        refit->survey.share = 0;
-    else if (refit->survey.share > 0 &&
-             (taken || (!has_crowd(&fitted.model) && !refit->history->diffuse.re)))
+    if (refit->survey.share > 0 &&
+        (taken || (!has_crowd(&fitted.model) && !refit->history->diffuse.re)))
         survey_fit(refit, a, &fitted);
     bool inherited = !taken;
     for (int k = 1; k < fitted.model.count; k++)

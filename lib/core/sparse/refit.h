@@ -23,9 +23,8 @@ typedef enum {
 
 /* What the diffuse part must do once the paths have changed. */
 typedef enum {
-    APGT_DIFFUSE_STAYS,  /* the paths were fitted to what it leaves */
-    APGT_DIFFUSE_YIELDS, /* they have taken some of its echoes, or given it some of theirs */
-    APGT_DIFFUSE_STOPS   /* they do as well without it */
+    APGT_DIFFUSE_STAYS, /* the paths were fitted to what it leaves */
+    APGT_DIFFUSE_STOPS  /* they do as well without it */
 } apgt_diffuse_fate;
 
 typedef struct {
@@ -38,7 +37,6 @@ typedef struct {
     bool suited;     /* the gains turn little within it */
     bool whole_past; /* the window holds all that the tracker has learned from */
     bool unsteady;   /* the dense filter has done better than earlier paths */
-    bool settled;    /* the diffuse part's own error is too small for paths to better it */
     double reference_power, received_power; /* their means, of late */
     double most_work;                       /* multiply-adds */
 } apgt_refit_request;

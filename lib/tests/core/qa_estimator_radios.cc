@@ -21,24 +21,39 @@ void expect_spacings(const estimator& e, double tolerance)
                     tolerance);
 }
 
+/// Two poles, which ring for some ten samples.
+scene through_a_filter(waveform kind, unsigned seed)
+{
+    scene s(APGT_COMPLEX, kind, far_apart, 35, 2 * length, seed);
+    const signal hiss = add(s.received, s.clean, -1);
+    sample last = 0, before = 0;
+    for (sample& y : s.clean) {
+        y = 0.6 * y + 0.7 * last - 0.45 * before;
+        before = last;
+        last = y;
+    }
+    s.received = add(s.clean, hiss);
+    return s;
+}
+
 } // namespace
 
 APGT_TEST(a_receive_filter_adds_no_paths)
 {
     for (unsigned seed = 1; seed < 4; seed++) {
-        scene s(APGT_COMPLEX, waveform::white, far_apart, 35, length, seed);
-        const signal hiss = add(s.received, s.clean, -1);
-        // Two poles, which ring for some ten samples.
-        sample last = 0, before = 0;
-        for (sample& y : s.clean) {
-            y = 0.6 * y + 0.7 * last - 0.45 * before;
-            before = last;
-            last = y;
-        }
-        s.received = add(s.clean, hiss);
+        const scene s = through_a_filter(waveform::ofdm, seed);
         estimator e(APGT_COMPLEX, 256);
-        ASSERT_BELOW(e.run(s).error_db(s, length / 2), -45);
+        ASSERT_BELOW(e.run(s).error_db(s, length), -45);
         expect_spacings(e, 0.1);
+    }
+}
+
+// Over the whole band the filter is hard to tell from the paths' own pulses.
+APGT_TEST(a_rough_filter_does_not_replace_taps_that_do_better)
+{
+    for (unsigned seed = 1; seed < 4; seed++) {
+        const scene s = through_a_filter(waveform::white, seed);
+        ASSERT_BELOW(estimator(APGT_COMPLEX, 256).run(s).error_db(s, length / 4), -52);
     }
 }
 
