@@ -368,6 +368,12 @@ static bool is_worth_a_search(apgt_refit* refit, const apgt_sparse* sparse, cons
     return fmax(news, 4 * left_over) * request->searched >= request->length;
 }
 
+static void note_bandwidth(apgt_refit* refit, const apgt_sparse* sparse)
+{
+    if (sparse->hop_start >= APGT_SPECTRUM_SIZE)
+        refit->bandwidth = fmax(refit->bandwidth, apgt_spectrum_filled(&refit->samples.spectrum));
+}
+
 apgt_refit_outcome apgt_refit_run(apgt_refit* refit, apgt_sparse* sparse,
                                   const apgt_refit_request* request)
 {
@@ -375,8 +381,12 @@ apgt_refit_outcome apgt_refit_run(apgt_refit* refit, apgt_sparse* sparse,
     const int count = tracker->model.count, length = request->searched;
     attempt a = open_window(refit, sparse, request, request->length);
     refit->work = refit->survey.share = 0;
-    if (!is_of_interest(&a, tracker) || !is_worth_a_search(refit, sparse, &a))
+    if (!is_of_interest(&a, tracker))
         return APGT_REFIT_SKIPPED;
+    if (!is_worth_a_search(refit, sparse, &a)) {
+        note_bandwidth(refit, sparse);
+        return APGT_REFIT_SKIPPED;
+    }
     if (length < request->length)
         a = open_window(refit, sparse, request, length);
     if (!is_of_interest(&a, tracker))
@@ -385,8 +395,7 @@ apgt_refit_outcome apgt_refit_run(apgt_refit* refit, apgt_sparse* sparse,
     refit->search.fit.usual_excitation =
         a.window.received_power < request->received_power / 4 ? request->reference_power : 0;
     const bool taken = try_search(refit, sparse, &a);
-    if (sparse->hop_start >= APGT_SPECTRUM_SIZE)
-        refit->bandwidth = fmax(refit->bandwidth, apgt_spectrum_filled(&refit->samples.spectrum));
+    note_bandwidth(refit, sparse);
     if (!taken)
         return APGT_REFIT_KEPT;
     take_over(refit, sparse);
