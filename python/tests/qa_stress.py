@@ -32,6 +32,9 @@ ARGUMENTS = {
     "delay_profile": dict(length=TAPS),
     "channel_vector": dict(length=TAPS, frequency_response=True),
     "tap_error": {},
+    "channel_replay": dict(filename=FROZEN / "taps.npz", repeat=True),
+    "ofdm_sync": dict(standard="dab", sample_rate=2.048e6),
+    "range_doppler": dict(num_taps=TAPS, sample_rate=1e5),
 }
 ABSTRACT = {"tracker", "adaptive_filter"}
 # Values to set, where what the getter gives will not do.

@@ -12,7 +12,9 @@ static const float MOST_CHANGE = 0.22F, LEAST_DUTY = 0.2F;
 static const double FAINT = 0.4;
 /* So is one that fills less than this share of the band: a carrier, which may be keyed or moved. */
 static const double NARROWEST = 0.025;
-/* It is then held to be so for this many samples. */
+/* One that fills this share at all times is wide. */
+static const double WIDE = 0.5;
+/* An unsteady one is held to be so for this many samples. */
 enum { UNSTEADY_TIME = 1 << 15 };
 
 void apgt_autocorrelation_init(apgt_autocorrelation* reference, apgt_pool* pool,
@@ -76,7 +78,7 @@ void apgt_autocorrelation_measure(apgt_autocorrelation* reference, int64_t now)
     const apgt_history* history = parts->history;
     double power;
     reference->bursts = duty(history, start, now, &power) < LEAST_DUTY;
-    bool steady = !reference->bursts;
+    bool steady = true;
     bool first = true;
     float later[BANDS] = {0};
     memset(reference->spectrum, 0, size * sizeof(float));
@@ -98,7 +100,8 @@ void apgt_autocorrelation_measure(apgt_autocorrelation* reference, int64_t now)
         sum += reference->spectrum[f];
         squares += (double)reference->spectrum[f] * reference->spectrum[f];
     }
-    steady &= sum * sum > NARROWEST * size * squares;
+    reference->wide = steady && sum * sum > WIDE * size * squares;
+    steady &= !reference->bursts && sum * sum > NARROWEST * size * squares;
     apgt_fft_inverse(fft, parts->transform, (float*)reference->lags);
     reference->unsteady_until = steady ? reference->unsteady_until : now + UNSTEADY_TIME;
     reference->steady = now >= reference->unsteady_until;

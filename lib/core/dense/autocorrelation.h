@@ -11,6 +11,7 @@ typedef struct {
     float complex* lags; /* from 0 up, and the negative ones at the end; unscaled */
     int64_t unsteady_until;
     bool steady, bursts;
+    bool wide; /* of late it has filled much of the band, whenever it was there */
 } apgt_autocorrelation;
 
 void apgt_autocorrelation_init(apgt_autocorrelation* reference, apgt_pool* pool,

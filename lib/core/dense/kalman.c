@@ -21,14 +21,15 @@ static const double NOISE_RATE = 0.02, LEVEL_RATE = 0.1;
 static const double FIRST_NOISE_WEIGHT = 2;
 /* An error this many times its variance is a burst of noise, and counts for no more. */
 static const float OUTLIER = 50.0F;
-/* The least that keeps a third-order loop stable in bins that are hardly excited. */
-static const double DAMPING = 0.08;
+/* The least that keeps a third-order loop stable in bins that are hardly excited, and where all
+ * bins or modes are excited alike. */
+static const double DAMPING = 0.2, EVEN_DAMPING = 0.08;
 /* The step of the settings' own adaptation, and the weight in it of errors under their variance. */
 static const double ADAPTATION = 0.7, IDLENESS = 0.15;
 /* Neither setting falls below this share of what would keep the gain as it is. */
 static const double LEAST_SHARE = 0.03;
-/* Beyond this the loop rings. */
-static const double MOST_SMOOTHNESS = 1.2;
+/* Beyond this the loop rings, and sooner in bins that are hardly excited. */
+static const double MOST_SMOOTHNESS = 1.2, COLOURED_SMOOTHNESS = 0.9;
 /* Shares of the taps' variance: the least power that a coordinate is given, and that makes a mode.
  */
 static const double LEAST_POWER = 0.01, LEAST_MODE = 0.003;
@@ -38,8 +39,8 @@ static const double STILL = 2;
 /* The taps' share of the residual beyond which they lag the channel. */
 static const double LAGGING = 0.7;
 /* For this many samples after it was loosened, a step is damped by at most this share of the
- * reference's power. */
-static const double WARY_TIME = 32768, WARY_SHARE = 0.1;
+ * reference's power, and by this many times the square of the noise's share of what is received. */
+static const double WARY_TIME = 32768, WARY_SHARE = 0.1, WARY_NOISE = 10;
 /* Samples over which the reference's power is averaged. */
 static const double POWER_TIME = 8192;
 /* Below this share of its mean power a reference may be mostly noise, and is trusted less. */
@@ -75,6 +76,12 @@ void apgt_tap_kalman_init(apgt_tap_kalman* kalman, apgt_pool* pool, apgt_partiti
         if ((kalman)->on[g])
 
 static int bins_of(const apgt_tap_kalman* kalman) { return 2 * kalman->parts->block; }
+
+/* Whether the reference excites all coordinates about alike. */
+static bool is_even(const apgt_tap_kalman* kalman)
+{
+    return kalman->modes.count > 0 || kalman->reference.wide;
+}
 
 static apgt_moments moments_of(const apgt_tap_kalman* kalman, float* values, int count)
 {
@@ -252,8 +259,8 @@ void apgt_tap_kalman_step(apgt_tap_kalman* kalman, int64_t from, int count, apgt
     /* The variance is a mean over the band, and says nothing of the next band to be visited. */
     const double level =
         moments_of(kalman, kalman->reference_power, bins_of(kalman)).re / bins_of(kalman);
-    const double wary =
-        WARY_SHARE * level * (1 + pow((double)kalman->hops * kalman->hop / WARY_TIME, 4));
+    const double wary = (WARY_SHARE + WARY_NOISE * kalman->noise[0] * kalman->noise[0]) * level *
+                        (1 + pow((double)kalman->hops * kalman->hop / WARY_TIME, 4));
     apgt_sequence_run(&kalman->sequence, from, count,
                       APGT_CLAMP(kalman->noise[0] / kalman->variance, FAINT * level,
                                  kalman->reference.bursts ? INFINITY : wary),
@@ -290,7 +297,7 @@ void apgt_tap_kalman_restart(apgt_tap_kalman* kalman, int64_t now, int hop, doub
     kalman->hop = hop;
     kalman->process_noise *= ratio;
     kalman->gain *= ratio;
-    kalman->mean_gain *= ratio;
+    kalman->mean_gain = fmin(kalman->mean_gain * ratio, 1);
     kalman->resonance *= ratio * ratio;
     EACH_GROUP(g, kalman)
     {
@@ -419,8 +426,8 @@ static void adapt(apgt_tap_kalman* kalman, const hop_summary* seen, const apgt_a
     const double least = LEAST_SHARE * kalman->mean_gain * fmin(kalman->variance, seen->error);
     const double most = 2 * kalman->mean_gain * kalman->mean_error;
     kalman->process_noise = fmin(fmax(kalman->process_noise * exp(rate * scores[0]), least), most);
-    kalman->smoothness =
-        APGT_CLAMP(kalman->smoothness * exp(rate * scores[1] / 2), LEAST_SHARE, MOST_SMOOTHNESS);
+    kalman->smoothness = APGT_CLAMP(kalman->smoothness * exp(rate * scores[1] / 2), LEAST_SHARE,
+                                    is_even(kalman) ? MOST_SMOOTHNESS : COLOURED_SMOOTHNESS);
 }
 
 /* Without momentum, a time constant of T hops is a gain of 1 / T. */
@@ -466,7 +473,7 @@ void apgt_tap_kalman_learn(apgt_tap_kalman* kalman, float presence)
         .momentum = kalman->tracking_time > 0 || kalman->stepping
                         ? 0
                         : (float)(kalman->smoothness / 2 / kalman->concentration * turnover),
-        .damping = (float)DAMPING,
+        .damping = (float)(is_even(kalman) ? EVEN_DAMPING : DAMPING),
         .resonance = (float)kalman->resonance};
     apgt_agreement agreement = {{0}, {0}};
     for (int g = 0, end; g < kalman->groups; g = end + 1) {
@@ -647,7 +654,8 @@ void apgt_tap_kalman_review(apgt_tap_kalman* kalman, int64_t now, bool threshold
     if (threshold && !kalman->stepping)
         drop_empty_groups(kalman);
     apgt_autocorrelation_measure(&kalman->reference, now);
-    kalman->stepping &= !kalman->reference.steady;
+    kalman->stepping &= !kalman->reference.steady &&
+                        !(threshold && kalman->reference.wide && !kalman->reference.bursts);
     modes->count = 0;
     /* Where the taps lag, following the weak directions as fast as the strong only adds to that. */
     if (kalman->reference.steady && !(kalman->reviews++ > 1 && kalman->misadjustment > LAGGING))

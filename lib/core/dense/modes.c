@@ -12,6 +12,9 @@ static const float LOADING = 1e-4F;
 /* A reference whose taps keep this share of their output when the others are known is white. */
 static const float WHITE = 0.3F;
 
+/* The share of the prediction that the taps outside the modes may hold. */
+static const float MOST_MISSED = 0.003F;
+
 void apgt_modes_init(apgt_modes* modes, apgt_pool* pool, apgt_partitions* parts)
 {
     *modes = (apgt_modes){.parts = parts,
@@ -82,7 +85,15 @@ void apgt_modes_choose(apgt_modes* modes, const float complex* lags, const bool*
             break;
         weakest = fminf(weakest, add_mode(modes, lags, taps, count, pivot, left));
     }
-    modes->count = weakest > WHITE ? 0 : modes->count;
+    /* Taps that are left out would learn next to nothing. */
+    float missed = 0, total = 0;
+    for (int i = 0; i < count; i++) {
+        missed += powers[taps[i]] * left[i];
+        total += powers[taps[i]];
+    }
+    modes->count = weakest > WHITE || (modes->count == MODES && missed > MOST_MISSED * total)
+                       ? 0
+                       : modes->count;
 }
 
 void apgt_modes_apply(const apgt_modes* modes, apgt_planar matrix, apgt_planar values)

@@ -24,7 +24,7 @@ void apgt_modes_init(apgt_modes* modes, apgt_pool* pool, apgt_partitions* parts)
 /*
  * Chooses modes among the chunks of taps that are on, by the reference's autocorrelation and the
  * taps' mean powers. Each must be expected to have more than `least`. There are none if the
- * reference is about white, or the taps too many.
+ * reference is about white, or the taps too many for the modes to stand for them.
  */
 void apgt_modes_choose(apgt_modes* modes, const float complex* lags, const bool* on,
                        const float* powers, float least);

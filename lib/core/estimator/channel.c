@@ -32,6 +32,7 @@ void apgt_channel_reset(apgt_channel* channel, int64_t now)
     apgt_exchange_stop_dense(channel, now);
     channel->next_challenge = channel->alone_since = now;
     channel->refit.filter.taps.on = false;
+    channel->refit.colour = 1;
     apgt_radio_filter_apply(&channel->refit.filter, now);
 }
 

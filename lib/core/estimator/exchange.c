@@ -5,10 +5,11 @@
 
 /* A change that leaves this share of the residual is large. */
 static const double LARGE = 0.1;
-/* The most samples that the dense filter replays, and the share of the residual that it must leave.
+/* The most samples that the dense filter replays, and the share of the residual that it must leave,
+ * or of the echoes that it must save.
  */
 enum { LONGEST_REPLAY = 16384 };
-static const double CLEARLY_LESS = 0.5;
+static const double CLEARLY_LESS = 0.5, ECHO_SAVING = 0.05;
 /* A path is cancelled where its tap has less than this share of its power. */
 static const double CANCELLED = 0.2;
 /* The log of the odds against chance on which the diffuse taps are taken to have jumped. */
@@ -160,9 +161,13 @@ static void challenge_paths(apgt_channel* channel, int64_t now)
     channel->next_challenge = now + APGT_CLAMP((now - channel->schedule.first) / 3,
                                                LONGEST_REPLAY / 8, 8 * LONGEST_REPLAY);
     apgt_model none = channel->sparse.tracker.model;
-    const double share = none.count > 1 ? CLEARLY_LESS : 1 - APGT_OWN_ERROR;
-    if (channel->dense.running &&
-        apgt_planar_energy(history->kernels, late, half) < share * before) {
+    const double after = apgt_planar_energy(history->kernels, late, half);
+    const double explained = apgt_planar_energy(
+        history->kernels, apgt_history_at(history, history->diffuse, now - half), half);
+    /* Amid much noise, it is enough to save a good share of the echoes. */
+    const double saving = fmin((none.count > 1 ? 1 - CLEARLY_LESS : APGT_OWN_ERROR) * before,
+                               ECHO_SAVING * explained);
+    if (channel->dense.running && after < before - saving) {
         channel->refit.shelved = none;
         none.count = 1;
         apgt_refit_keep(&channel->refit, &channel->sparse, &none);
@@ -254,6 +259,32 @@ static bool survey_jump(apgt_channel* channel, int length, int64_t now)
     return true;
 }
 
+/* Whether the diffuse taps have only added their noise to the last so many samples. */
+static bool is_idle(const apgt_channel* channel, int length, int64_t now)
+{
+    const apgt_history* history = channel->history;
+    const int count =
+        (int)APGT_MIN(length, now - channel->dense.loosened) / APGT_CHUNK * APGT_CHUNK;
+    if (!channel->dense.running || channel->dense.kalman.stepping ||
+        channel->schedule.occasion != APGT_ROUTINE ||
+        count < APGT_MAX(2 * APGT_TILE, 3 * channel->dense.kalman.hop))
+        return false;
+    const apgt_planar residual = apgt_history_at(history, history->residual, now - count);
+    history->kernels->add(residual, apgt_history_at(history, history->diffuse, now - count), 1, 0,
+                          channel->refit.alone, count);
+    return apgt_planar_energy(history->kernels, channel->refit.alone, count) <
+           apgt_planar_energy(history->kernels, residual, count);
+}
+
+/* With no paths to share it, the radios' filter only hides part of the band from the taps. */
+static void drop_filter(apgt_channel* channel, int64_t now)
+{
+    apgt_exchange_stop_dense(channel, now);
+    channel->refit.filter.taps.on = false;
+    apgt_radio_filter_apply(&channel->refit.filter, now);
+    channel->next_challenge = now;
+}
+
 void apgt_exchange_after_review(apgt_channel* channel, int64_t now)
 {
     dissolve_paths(channel, now);
@@ -272,6 +303,10 @@ void apgt_exchange_after_refit(apgt_channel* channel, const apgt_refit_request* 
             channel->refit.search.fit.gains == APGT_JUMPED ? now : now - request->searched / 2;
         apgt_exchange_stop_dense(channel, now);
     }
+    if (!changed && is_idle(channel, request->length, now))
+        apgt_exchange_stop_dense(channel, now);
+    if (channel->refit.filter.taps.on && channel->sparse.tracker.model.count == 1)
+        drop_filter(channel, now);
     if (accept_survey(channel, request->length, now) ||
         (!changed && survey_jump(channel, request->length, now)))
         loosen_dense(channel, now);

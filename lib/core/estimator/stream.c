@@ -102,6 +102,9 @@ static void note_chunks(apgt_estimator* estimator, run* r, int chunks)
             apgt_phase_run(&estimator->phase, r->outcome, apgt_channel_offset(&estimator->channel),
                            r->from, r->count, chunks, r->skipped, r->left);
     apgt_limiter_run(&estimator->limiter, r->received, r->left, r->allowances, chunks);
+    if (estimator->history.delay >= APGT_CHUNK)
+        apgt_limiter_foresee(&estimator->limiter, r->received, r->allowances,
+                             APGT_MIN(chunks + 1, r->count / APGT_CHUNK));
     apgt_quality_add(&estimator->quality, &(apgt_chunk_energies){r->received, r->varying, r->left,
                                                                  r->sent, r->stuck, chunks});
 }

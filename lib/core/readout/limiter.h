@@ -24,3 +24,8 @@ void apgt_limiter_reset(apgt_limiter* limiter, apgt_sample_type type);
  */
 void apgt_limiter_run(apgt_limiter* limiter, const float* received, float* residual,
                       float* allowances, int chunks);
+
+/* Where each chunk's received energy is known before it is put out: cuts the allowances at a fall.
+ */
+void apgt_limiter_foresee(const apgt_limiter* limiter, const float* received, float* allowances,
+                          int chunks);

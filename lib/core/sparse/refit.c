@@ -18,6 +18,9 @@ static const double WIDE = 0.8;
 static const double LEAST_TURN = 0.25;
 /* The diffuse part is worth its time if the residual would be this many times larger without it. */
 static const double WORTH = 1.03;
+/* A short window does not show that the noise is coloured, so that is remembered, up to this, for
+ * a rise that such noise could bring. */
+static const double MOST_COLOUR = 3, SLIGHT_RISE = 30;
 /* A longer pulse takes longer, and must lower the residual by about this share. */
 static const double REACH_PRICE = 0.03;
 /* Shorter windows show too little of the span as a whole, and of the radios' filter. */
@@ -183,6 +186,8 @@ static bool challenge(apgt_refit* refit, const apgt_sparse* sparse, const attemp
         }
     }
     if (a->gains == APGT_JUMPED) {
+        if (a->total < SLIGHT_RISE * a->window.present * tracker->noise)
+            search->colour = fmax(search->colour, fmin(refit->colour, MOST_COLOUR));
         if (!(apgt_path_search_evidence(search, fitted, a->energy / (a->brief ? SUDDEN : 1)) > 0))
             return false;
         const apgt_model model = apgt_solution_as_amendment(fitted, &tracker->model);
@@ -359,6 +364,7 @@ static bool is_worth_a_search(apgt_refit* refit, const apgt_sparse* sparse, cons
         return request->searched > 0;
     apgt_scan_run(scan, &a->window, a->incumbent, a->total, false);
     refit->work += apgt_scan_work(scan, &a->window);
+    refit->colour = a->window.count >= 4 * APGT_TILE ? scan->colour : refit->colour;
     if (a->window.count >= SHORTEST_SURVEY && !request->shaping)
         apgt_survey_run(&refit->survey, &a->window, scan, &sparse->tracker.model);
     const double news =

@@ -50,6 +50,7 @@ typedef struct {
     apgt_model shelved;     /* the paths that the dense filter has taken the place of */
     apgt_planar alone;      /* the residual of the paths without the diffuse part */
     double bandwidth;       /* the most that a window has had, since one last gave all new paths */
+    double colour;          /* of the noise in the last long window */
 
     /* Of the last refit. */
     double resolution;

@@ -69,7 +69,7 @@ class Plot(pg.PlotWidget):
         self.hideButtons()
         self.setMouseEnabled(x=zoom, y=False)
         self.disableAutoRange()
-        self.setMinimumSize(170, 120)
+        self.setMinimumSize(170, 105)
         self.plotItem.layout.setContentsMargins(0, 10, 14, 0)
         self.getAxis("left").setWidth(AXIS_WIDTH)
         self.name_axis("left", left)
