@@ -14,6 +14,7 @@ from flowgraphs import application, run, running, wait_until
 from gnuradio import apgt, blocks, digital, gr, gr_unittest, zeromq
 
 TAPS = 32
+FROZEN = Path(__file__).parent / "fixtures" / "v1"
 # What each family of blocks needs to be made.
 ARGUMENTS = {
     "align": dict(max_delay=4096),
@@ -78,7 +79,9 @@ def ports_in(block):
 
 
 def keys_of(block):
-    return [name.removeprefix("set_") for name in own_methods(block) if name.startswith("set_")]
+    """Of the setters that take one value."""
+    return [name.removeprefix("set_") for name in own_methods(block)
+            if name.startswith("set_") and name != "set_motions"]
 
 
 def settings(block, key):
@@ -116,6 +119,8 @@ class Rig:
             self.top.connect((block, port), self.probes[-1])
 
     def progress(self):
+        if self.block.input_signature().min_streams():
+            return self.block.nitems_read(0)
         return self.block.nitems_written(0) if self.probes else self.block.count()
 
     def goes_on(self, items=1):

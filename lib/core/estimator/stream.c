@@ -101,9 +101,10 @@ static void note_chunks(apgt_estimator* estimator, run* r, int chunks)
         r->outcome =
             apgt_phase_run(&estimator->phase, r->outcome, apgt_channel_offset(&estimator->channel),
                            r->from, r->count, chunks, r->skipped, r->left);
+    const float before = estimator->limiter.received;
     apgt_limiter_run(&estimator->limiter, r->received, r->left, r->allowances, chunks);
     if (estimator->history.delay >= APGT_CHUNK)
-        apgt_limiter_foresee(&estimator->limiter, r->received, r->allowances,
+        apgt_limiter_foresee(before, r->received, r->allowances,
                              APGT_MIN(chunks + 1, r->count / APGT_CHUNK));
     apgt_quality_add(&estimator->quality, &(apgt_chunk_energies){r->received, r->varying, r->left,
                                                                  r->sent, r->stuck, chunks});

@@ -14,8 +14,8 @@ static const float ONSET = 8;
 static const float CLEAR_GAIN = 0.25F;
 /* The share that a chunk has in the level. A rise counts for less, since it may be harm. */
 static const float RATE = 0.25F, RISE = 0.04F;
-/* The level is at most this many times what was received. */
-static const float MOST_LEVEL = 2;
+/* A chunk with this share of the last one's energy may add as much of its own in any sample. */
+static const float FALL = 0.25F;
 /* A prediction that saves little can add only little by chance: this many times what it saves. */
 static const float CHANCE = 16;
 
@@ -42,7 +42,8 @@ void apgt_limiter_run(apgt_limiter* limiter, const float* received, float* resid
         const float least = out < in ? out : in;
         const float level =
             state.level + (least > state.level ? RISE : RATE) * (least - state.level);
-        state.level = APGT_MIN(level, MOST_LEVEL * in);
+        state.level = APGT_MIN(level, 2 * in);
+        state.received = in;
         state.saving += RISE * (APGT_MAX(in - out, -in) - state.saving);
         const float most = MOST_DEBT * state.level,
                     debt = out < CLEAR_GAIN * in ? 0 : state.debt + (out - TOLERANCE * in);
@@ -53,9 +54,9 @@ void apgt_limiter_run(apgt_limiter* limiter, const float* received, float* resid
     *limiter = state;
 }
 
-void apgt_limiter_foresee(const apgt_limiter* limiter, const float* received, float* allowances,
-                          int chunks)
+void apgt_limiter_foresee(float before, const float* received, float* allowances, int chunks)
 {
-    for (int c = 0; c < chunks; c++)
-        allowances[c] = APGT_MIN(allowances[c], limiter->peak_factor * MOST_LEVEL * received[c]);
+    for (int c = 0; c < chunks; before = received[c++])
+        if (received[c] < FALL * before)
+            allowances[c] = APGT_MIN(allowances[c], FALL * received[c]);
 }

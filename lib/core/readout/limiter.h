@@ -9,9 +9,10 @@
 
 typedef struct {
     float peak_factor;
-    float level;  /* the energy of a chunk of the residual, or of the input if that is less */
-    float saving; /* the energy that the prediction takes out of a chunk */
-    float debt;   /* a CUSUM of the energy that the prediction has added */
+    float level;    /* the energy of a chunk of the residual, or of the input if that is less */
+    float received; /* in the last chunk */
+    float saving;   /* the energy that the prediction takes out of a chunk */
+    float debt;     /* a CUSUM of the energy that the prediction has added */
     bool withholding;
 } apgt_limiter;
 
@@ -25,7 +26,8 @@ void apgt_limiter_reset(apgt_limiter* limiter, apgt_sample_type type);
 void apgt_limiter_run(apgt_limiter* limiter, const float* received, float* residual,
                       float* allowances, int chunks);
 
-/* Where each chunk's received energy is known before it is put out: cuts the allowances at a fall.
+/*
+ * Cuts the allowances at a sudden fall, where each chunk's received energy is known before it is
+ * put out. `before` is that of the chunk before them.
  */
-void apgt_limiter_foresee(const apgt_limiter* limiter, const float* received, float* allowances,
-                          int chunks);
+void apgt_limiter_foresee(float before, const float* received, float* allowances, int chunks);
