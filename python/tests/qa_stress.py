@@ -4,6 +4,7 @@
 import contextlib
 import resource
 import sys
+import tempfile
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -14,7 +15,10 @@ from flowgraphs import application, run, running, wait_until
 from gnuradio import apgt, blocks, digital, gr, gr_unittest, zeromq
 
 TAPS = 32
-FROZEN = Path(__file__).parent / "fixtures" / "v1"
+FOLDER = tempfile.TemporaryDirectory()
+STORED = Path(FOLDER.name) / "taps.npz"
+np.savez(STORED, **{**np.load(Path(__file__).parent / "fixtures" / "v1" / "taps.npz"),
+                    "taps": np.ones((2, 4), np.float32)})
 # What each family of blocks needs to be made.
 ARGUMENTS = {
     "align": dict(max_delay=4096),
@@ -33,7 +37,7 @@ ARGUMENTS = {
     "delay_profile": dict(length=TAPS),
     "channel_vector": dict(length=TAPS, frequency_response=True),
     "tap_error": {},
-    "channel_replay": dict(filename=FROZEN / "taps.npz", repeat=True),
+    "channel_replay": dict(filename=STORED, repeat=True),
     "ofdm_sync": dict(standard="dab", sample_rate=2.048e6),
     "range_doppler": dict(num_taps=TAPS, sample_rate=1e5),
 }

@@ -72,7 +72,7 @@ void apgt_tap_kalman_init(apgt_tap_kalman* kalman, apgt_pool* pool, apgt_partiti
 }
 
 #define EACH_GROUP(g, kalman)                                                                      \
-    for (int g = 0; g < (kalman)->groups; g++)                                                     \
+    for (int(g) = 0; (g) < (kalman)->groups; (g)++)                                                \
         if ((kalman)->on[g])
 
 static int bins_of(const apgt_tap_kalman* kalman) { return 2 * kalman->parts->block; }
@@ -98,8 +98,8 @@ static void turn_off(apgt_tap_kalman* kalman, int g)
 
 void apgt_tap_kalman_clear(apgt_tap_kalman* kalman)
 {
-    EACH_GROUP(g, kalman)
-    turn_off(kalman, g);
+    EACH_GROUP (g, kalman)
+        turn_off(kalman, g);
     kalman->misadjustment = kalman->resonance = kalman->process_noise = kalman->mean_gain =
         kalman->variance = 0;
     kalman->smoothness = 0.5;
@@ -118,11 +118,10 @@ void apgt_tap_kalman_clear(apgt_tap_kalman* kalman)
 static float normalise_shares(apgt_tap_kalman* kalman)
 {
     float total = 1e-30F;
-    EACH_GROUP(g, kalman)
-    total += moments_of(kalman, kalman->taps[g].share, APGT_CHUNK).re;
+    EACH_GROUP (g, kalman)
+        total += moments_of(kalman, kalman->taps[g].share, APGT_CHUNK).re;
     kalman->concentration = 1e-30;
-    EACH_GROUP(g, kalman)
-    {
+    EACH_GROUP (g, kalman) {
         for (int i = 0; i < APGT_CHUNK; i++)
             kalman->taps[g].share[i] *= 1 / total;
         kalman->concentration += moments_of(kalman, kalman->taps[g].share, APGT_CHUNK).energy;
@@ -153,15 +152,13 @@ static float restlessness(const apgt_tap_kalman* kalman, const apgt_tap_group* g
 static void update_shares(apgt_tap_kalman* kalman, float rate)
 {
     float sums[APGT_CHUNK] = {0}, powers[APGT_CHUNK] = {0}, motions[APGT_CHUNK] = {0}, count = 0;
-    EACH_GROUP(g, kalman)
-    {
+    EACH_GROUP (g, kalman) {
         apgt_tap_group* group = kalman->taps + g;
         float* profile = kalman->profile + g * APGT_CHUNK;
         const apgt_planar values = apgt_planar_at(kalman->values, g * APGT_CHUNK);
         count += APGT_CHUNK;
         for (int i = 0; i < APGT_CHUNK; i++)
-            profile[i] +=
-                rate * (values.re[i] * values.re[i] + values.im[i] * values.im[i] - profile[i]);
+            profile[i] += rate * ((float)apgt_power(apgt_planar_get(values, i)) - profile[i]);
         for (int i = 0; i < APGT_CHUNK; i++) {
             const float re = group->re[APGT_TAP][0][i], im = group->im[APGT_TAP][0][i];
             group->power[i] += rate * (re * re + im * im - group->power[i]);
@@ -181,8 +178,7 @@ static void update_shares(apgt_tap_kalman* kalman, float rate)
     const float scale = total > 0 ? added * (1 - EVEN_SHARE) / total : 0;
     const float even = (added - scale * total) / count;
     const float learned = (float)(SHARE_INTERVAL * YIELD * kalman->gain / kalman->concentration);
-    EACH_GROUP(g, kalman)
-    {
+    EACH_GROUP (g, kalman) {
         apgt_tap_group* group = kalman->taps + g;
         for (int i = 0; i < APGT_CHUNK; i++) {
             const float share = group->share[i] + even + scale * restlessness(kalman, group, i);
@@ -240,8 +236,7 @@ static void even_out(apgt_tap_kalman* kalman)
 {
     apgt_sequence* sequence = &kalman->sequence;
     sequence->first = sequence->end = 0;
-    EACH_GROUP(g, kalman)
-    {
+    EACH_GROUP (g, kalman) {
         sequence->first = sequence->end == 0 ? g * APGT_CHUNK : sequence->first;
         sequence->end = APGT_MIN((g + 1) * APGT_CHUNK, kalman->parts->history->span);
     }
@@ -299,8 +294,7 @@ void apgt_tap_kalman_restart(apgt_tap_kalman* kalman, int64_t now, int hop, doub
     kalman->gain *= ratio;
     kalman->mean_gain = fmin(kalman->mean_gain * ratio, 1);
     kalman->resonance *= ratio * ratio;
-    EACH_GROUP(g, kalman)
-    {
+    EACH_GROUP (g, kalman) {
         apgt_tap_group* group = kalman->taps + g;
         for (int part = 0; part < 2 * APGT_TRACKS; part++) {
             float(*states)[APGT_CHUNK] = (part % 2 ? group->im : group->re)[part / 2];
@@ -516,8 +510,7 @@ static void weigh_taps(apgt_tap_kalman* kalman)
         const float taper = (float)(1 - pow((double)k / LAGS, 2)) / (crealf(lags[0]) + 1e-30F);
         apgt_planar_set((apgt_planar){re, im}, k + LAGS, taper * lags[k & (bins_of(kalman) - 1)]);
     }
-    EACH_GROUP(g, kalman)
-    {
+    EACH_GROUP (g, kalman) {
         const apgt_planar out = apgt_planar_at(kalman->correlation, g * APGT_CHUNK);
         apgt_planar_clear(out, APGT_CHUNK);
         parts->history->kernels->convolve((apgt_planar){re, im}, 2 * LAGS,
@@ -564,8 +557,7 @@ static void drop_empty_groups(apgt_tap_kalman* kalman)
 /* Copies one state of every group that is on to the scratch, or back from it. */
 static void copy_states(const apgt_tap_kalman* kalman, int track, int order, bool back)
 {
-    EACH_GROUP(g, kalman)
-    {
+    EACH_GROUP (g, kalman) {
         const apgt_planar states = {kalman->taps[g].re[track][order],
                                     kalman->taps[g].im[track][order]};
         const apgt_planar scratch = apgt_planar_at(kalman->correlation, g * APGT_CHUNK);
@@ -592,8 +584,7 @@ apgt_planar apgt_tap_kalman_slopes(const apgt_tap_kalman* kalman)
 void apgt_tap_kalman_add(apgt_tap_kalman* kalman, int order)
 {
     apgt_modes_apply(&kalman->modes, kalman->modes.adjoint, kalman->correlation);
-    EACH_GROUP(g, kalman)
-    {
+    EACH_GROUP (g, kalman) {
         const apgt_planar states = {kalman->taps[g].re[APGT_TAP][order],
                                     kalman->taps[g].im[APGT_TAP][order]};
         kalman->parts->history->kernels->add(
@@ -607,34 +598,34 @@ static void share_by_power(apgt_tap_kalman* kalman)
     const apgt_modes* modes = &kalman->modes;
     float momentum = 0;
     const float least = (float)(kalman->variance * kalman->concentration * LEAST_POWER);
-    EACH_GROUP(g, kalman)
-    memcpy(kalman->taps[g].power, kalman->profile + g * APGT_CHUNK, APGT_CHUNK * sizeof(float));
+    EACH_GROUP (g, kalman)
+        memcpy(kalman->taps[g].power, kalman->profile + g * APGT_CHUNK, APGT_CHUNK * sizeof(float));
     for (int k = 0; k < modes->count; k++)
         kalman->taps[modes->pivots[k] / APGT_CHUNK].power[modes->pivots[k] % APGT_CHUNK] =
             apgt_modes_power(modes, k, kalman->profile);
-    EACH_GROUP(g, kalman)
-    for (int i = 0; i < APGT_CHUNK; i++) {
-        apgt_tap_group* group = kalman->taps + g;
-        group->share[i] = group->share[i] > 0 ? sqrtf(sqrtf(group->power[i] + least)) : 0;
-        momentum += group->pace[i];
-    }
+    EACH_GROUP (g, kalman)
+        for (int i = 0; i < APGT_CHUNK; i++) {
+            apgt_tap_group* group = kalman->taps + g;
+            group->share[i] = group->share[i] > 0 ? sqrtf(sqrtf(group->power[i] + least)) : 0;
+            momentum += group->pace[i];
+        }
     normalise_shares(kalman);
-    EACH_GROUP(g, kalman)
-    for (int i = 0; i < APGT_CHUNK; i++)
-        kalman->taps[g].pace[i] = momentum * kalman->taps[g].share[i];
+    EACH_GROUP (g, kalman)
+        for (int i = 0; i < APGT_CHUNK; i++)
+            kalman->taps[g].pace[i] = momentum * kalman->taps[g].share[i];
 }
 
 /* Notes the states, and returns the energy of their change since they were last noted. */
 static double note_states(apgt_tap_kalman* kalman)
 {
     double moved = 0;
-    EACH_GROUP(g, kalman)
-    for (int i = 0; i < APGT_CHUNK; i++) {
-        const float complex state =
-            CMPLXF(kalman->taps[g].re[APGT_TAP][0][i], kalman->taps[g].im[APGT_TAP][0][i]);
-        moved += apgt_power(state - apgt_planar_get(kalman->earlier, g * APGT_CHUNK + i));
-        apgt_planar_set(kalman->earlier, g * APGT_CHUNK + i, state);
-    }
+    EACH_GROUP (g, kalman)
+        for (int i = 0; i < APGT_CHUNK; i++) {
+            const float complex state =
+                CMPLXF(kalman->taps[g].re[APGT_TAP][0][i], kalman->taps[g].im[APGT_TAP][0][i]);
+            moved += apgt_power(state - apgt_planar_get(kalman->earlier, g * APGT_CHUNK + i));
+            apgt_planar_set(kalman->earlier, g * APGT_CHUNK + i, state);
+        }
     return moved;
 }
 

@@ -48,8 +48,9 @@ static float add_mode(apgt_modes* modes, const float complex* lags, const int* t
         apgt_planar_set(column, i, abs(lag) < size / 2 ? unit * lags[lag & (size - 1)] : 0);
     }
     kernels->combine(modes->in, k, modes->factor, CANDIDATES, column, count);
+    const float* im = modes->factor.im + k * CANDIDATES;
     for (int i = 0; i < count; i++)
-        left[i] -= column.re[i] * column.re[i] + column.im[i] * column.im[i];
+        left[i] -= column.re[i] * column.re[i] + im[i] * im[i];
     left[pivot] = 0;
     apgt_planar_clear(shape, MODES);
     kernels->combine(modes->in, k, modes->basis, STRIDE, shape, apgt_round_up(k, APGT_CHUNK));

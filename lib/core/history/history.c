@@ -17,7 +17,8 @@ void apgt_history_init(apgt_history* history, apgt_pool* pool, apgt_sample_type 
     *history =
         (apgt_history){.kernels = APGT_KERNELS(planar), .type = type, .span = span, .delay = delay};
     history->base = KEPT - reach_of(history);
-    history->capacity = reach_of(history) + APGT_MAX(KEPT + SLACK, apgt_round_up(reach_of(history) / 2, APGT_CHUNK));
+    history->capacity = reach_of(history) +
+                        APGT_MAX(KEPT + SLACK, apgt_round_up(reach_of(history) / 2, APGT_CHUNK));
     const int length = history->capacity + delay + APGT_CHUNK;
     history->reference = history->filtered = apgt_planar_take(pool, type, length);
     history->received = apgt_planar_take(pool, type, length);

@@ -119,8 +119,9 @@ static bool may_ring(const apgt_schedule* schedule, const apgt_sparse* sparse)
 {
     const int crowded = apgt_model_crowded(&sparse->tracker.model, APGT_RADIO_LEAD / 4.0);
     const bool rough = sparse->history->filtered.re != sparse->history->reference.re;
-    return (crowded > 3 || sparse->history->diffuse.re || rough) && schedule->breadth > APGT_NARROW / 2 &&
-           !schedule->stepping && sparse->history->span > APGT_RADIO_TAPS;
+    return (crowded > 3 || sparse->history->diffuse.re || rough) &&
+           schedule->breadth > APGT_NARROW / 2 && !schedule->stepping &&
+           sparse->history->span > APGT_RADIO_TAPS;
 }
 
 /* What can be spent, if that share of each budget is left. */
