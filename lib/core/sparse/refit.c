@@ -420,11 +420,17 @@ bool apgt_refit_delays(apgt_refit* refit, apgt_sparse* sparse, int length)
     const apgt_history* history = refit->history;
     apgt_fit* fit = &refit->search.fit;
     const apgt_scan* scan = &refit->search.scan;
-    const apgt_observations window =
+    apgt_observations window =
         apgt_sample_window_open(&refit->samples, sparse->hop_start - length, length);
     refit->work = fit->work = 0;
     if (window.present < length || window.reference_power == 0)
         return false;
+    /* A band that widens parts paths that were a crowd, and shows what was wrong with them. */
+    if (refit->samples.breadth < APGT_NARROW) {
+        apgt_sample_window_measure(&refit->samples, &window);
+        refit->resolution =
+            refit->samples.breadth < APGT_NARROW ? refit->resolution : window.resolution;
+    }
     refit->samples.diffuse = history->diffuse.re ? &history->diffuse : NULL;
     const bool surprise =
         apgt_delays_follow(&sparse->tracker, fit, &window, scan->colour, refit->resolution);

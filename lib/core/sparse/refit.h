@@ -11,6 +11,9 @@
 #include "sparse.h"
 #include "survey.h"
 
+/* A reference that fills less of the band at a time leaves the delays in doubt. */
+#define APGT_NARROW 0.3
+
 /* Gains are constant in windows shorter than this. */
 enum { APGT_SHORTEST_CURVED = 128 };
 

@@ -29,6 +29,8 @@ static const double USUAL_SPAN = 1100;
 enum { FIRST_SHAPING = 1536, SHAPING_GROWTH = 3, LONGEST_SHAPING = 6144 };
 /* Samples between checks of the delays, and those in a check, which is this share of the rest. */
 enum { SHORTEST_CHECK = 256, LONGEST_CHECK = 2048, CHECK_DUTY = 16, LONGEST_CHECK_REST = 1 << 16 };
+/* A narrow band may widen at any time. */
+enum { NARROW_CHECK_REST = 4096 };
 
 void apgt_schedule_reset(apgt_schedule* schedule, apgt_sample_type type, int64_t now)
 {
@@ -284,7 +286,8 @@ int apgt_schedule_next_check(const apgt_schedule* schedule, const apgt_sparse* s
 void apgt_schedule_report_check(apgt_schedule* schedule, const apgt_sparse* sparse, bool surprise)
 {
     const double most =
-        fmin(LONGEST_CHECK_REST, 0.2 / (apgt_delays_rate(&sparse->tracker.model) + 1e-12));
+        fmin(schedule->breadth < APGT_NARROW ? NARROW_CHECK_REST : LONGEST_CHECK_REST,
+             0.2 / (apgt_delays_rate(&sparse->tracker.model) + 1e-12));
     schedule->last_check = sparse->hop_start;
     schedule->check_rest =
         fmax(fmin(schedule->check_rest * (surprise ? 0.25 : 1.4), most), SHORTEST_CHECK);

@@ -13,9 +13,6 @@
 /* A rise of the residual by this factor is a change for sure. */
 #define APGT_GREAT_RISE 3
 
-/* A reference that fills less of the band at a time leaves the delays in doubt. */
-#define APGT_NARROW 0.3
-
 typedef enum { APGT_ROUTINE, APGT_FOLLOW_UP } apgt_occasion;
 enum { APGT_BURST, APGT_MEAN, APGT_BUDGETS };
 

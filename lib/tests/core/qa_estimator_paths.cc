@@ -102,3 +102,17 @@ APGT_TEST(a_run_of_taps_can_be_listed_exactly)
     }
     CPPUNIT_ASSERT_GREATEREQUAL(3, exact);
 }
+
+APGT_TEST(delays_that_a_narrow_band_left_rough_are_mended_once_it_widens)
+{
+    const std::vector<echo> truth = {
+        {9, 0.8, 1e-5}, {40.4, {0, 0.5}, -6e-6}, {97, -0.3, 3e-6}, {180.7, 0.2, -1e-5}};
+    for (unsigned seed = 8; seed < 13; seed++) {
+        const scene s(APGT_COMPLEX, waveform::white, truth, 30, 130000, seed, [](signal& x) {
+            const signal narrow = convolve(x, fractional_taps(200, 401, 0.02, 200));
+            const signal first = scaled(narrow, std::pow(10, -db(narrow) / 20));
+            std::copy_n(first.begin(), 90000, x.begin());
+        });
+        ASSERT_BELOW(estimator(APGT_COMPLEX, 256).run(s).error_db(s, 100000), -48);
+    }
+}
