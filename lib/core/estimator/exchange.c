@@ -10,6 +10,8 @@ static const double LARGE = 0.1;
  */
 enum { LONGEST_REPLAY = 16384 };
 static const double CLEARLY_LESS = 0.5, ECHO_SAVING = 0.05;
+/* Gains that turn by more radians a sample may only be following a sweep across other paths. */
+static const double RACING = 1e-3;
 /* A path is cancelled where its tap has less than this share of its power. */
 static const double CANCELLED = 0.2;
 /* The log of the odds against chance on which the diffuse taps are taken to have jumped. */
@@ -165,8 +167,9 @@ static void challenge_paths(apgt_channel* channel, int64_t now)
     const double explained = apgt_planar_energy(
         history->kernels, apgt_history_at(history, history->diffuse, now - half), half);
     /* Amid much noise, it is enough to save a good share of the echoes. */
-    const double saving = fmin((none.count > 1 ? 1 - CLEARLY_LESS : APGT_OWN_ERROR) * before,
-                               ECHO_SAVING * explained);
+    const bool racing = apgt_tracker_rate(&channel->sparse.tracker) > RACING;
+    const double share = none.count == 1 ? APGT_OWN_ERROR : racing ? ECHO_SAVING : 1 - CLEARLY_LESS;
+    const double saving = fmin(share * before, ECHO_SAVING * explained);
     if (channel->dense.running && after < before - saving) {
         channel->refit.shelved = none;
         none.count = 1;
